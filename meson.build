@@ -1,0 +1,30 @@
+project('circus', 'cpp',
+  version: '0.1.0',
+  meson_version: '>=1.0',
+  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2'])
+
+add_project_arguments('-Wshadow', '-Wconversion', '-Wno-sign-conversion', '-Wnon-virtual-dtor',
+  '-Wno-missing-field-initializers', language: 'cpp')
+# GCC 12 reports overlaps that cannot happen inside std::string's operator+.
+add_project_arguments(meson.get_compiler('cpp').get_supported_arguments('-Wno-restrict'),
+  language: 'cpp')
+
+source_root = include_directories('.')
+version_define = '-DCIRCUS_VERSION="@0@"'.format(meson.project_version())
+
+threads_dep = dependency('threads')
+crypto_dep = dependency('libcrypto')
+zlib_dep = dependency('zlib')
+fmt_dep = dependency('fmt')
+cli11_dep = dependency('CLI11')
+json_dep = dependency('nlohmann_json')
+
+subdir('proto')
+subdir('common')
+subdir('server')
+subdir('client')
+
+if get_option('tests')
+  subdir('tests')
+  subdir('tools/bench')
+endif
