@@ -1,0 +1,16 @@
+proto_lib = static_library('proto',
+  files(
+    'block_set.cpp',
+    'frame_decoder.cpp',
+    'frames.cpp',
+    'geometry.cpp',
+    'hash.cpp',
+    'http_date.cpp',
+    'merkle.cpp',
+    'text.cpp',
+    'url_path.cpp',
+  ),
+  include_directories: source_root,
+  dependencies: [crypto_dep, zlib_dep])
+
+proto_dep = declare_dependency(link_with: proto_lib, include_directories: source_root)

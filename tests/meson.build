@@ -1,0 +1,7 @@
+rapidcheck_dep = meson.get_compiler('cpp').find_library('rapidcheck')
+doctest_main = static_library('doctest-main', 'doctest_main.cpp', override_options: ['optimization=0'])
+test_dep = declare_dependency(link_with: doctest_main, dependencies: rapidcheck_dep)
+# Unit tests are mostly macros, which take far longer to optimise than to run.
+test_options = ['optimization=0']
+
+subdir('unit')

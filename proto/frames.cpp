@@ -1,0 +1,150 @@
+#include "proto/frames.h"
+
+#include "proto/wire.h"
+
+namespace circus {
+namespace {
+
+constexpr uint32_t kNanosecondsPerSecond = 1'000'000'000;
+
+constexpr uint32_t kInGivenOrderFlag = 1;
+constexpr uint32_t kWithRootFlag = 2;
+constexpr uint32_t kHashesOnlyFlag = 4;
+constexpr uint32_t kRecheckFlag = 8;
+
+using Decoded = Parsed<std::optional<Frame>>;
+
+void write(WireWriter& out, const Opening& frame) {
+  out.integer(frame.geometry.file_bytes()).integer(frame.geometry.block_bytes());
+  out.integer(frame.modified.seconds).integer(frame.modified.nanoseconds).string(frame.version);
+}
+
+Decoded read_opening(WireReader& in) {
+  const auto file_bytes = in.integer<uint64_t>();
+  if (file_bytes > kMaxFileBytes) return malformed("the file is larger than 32 TiB");
+  Opening frame{.geometry = Geometry(file_bytes)};
+  if (in.integer<uint32_t>() != frame.geometry.block_bytes()) {
+    return malformed("the block size does not fit the file's size");
+  }
+  frame.modified.seconds = in.integer<int64_t>();
+  frame.modified.nanoseconds = in.integer<uint32_t>();
+  if (frame.modified.nanoseconds >= kNanosecondsPerSecond) return malformed("the time is invalid");
+  frame.version = in.string();
+  return frame;
+}
+
+template <typename T>
+  requires std::same_as<T, Blocks> || std::same_as<T, Hashes>
+void write(WireWriter& out, const T& frame) {
+  out.integer(frame.first).integer(frame.run().count);
+  for (const Hash& hash : frame.hashes) out.hash(hash);
+}
+
+template <typename T>
+Decoded read_hashes(WireReader& in, T frame) {
+  frame.first = in.integer<BlockIndex>();
+  const auto count = in.integer<uint32_t>();
+  if (count == 0 || count > kMaxHashesPerFrame || frame.first > kMaxBlockCount - count) {
+    return malformed("a frame names an impossible run of blocks");
+  }
+  frame.hashes.resize(count);
+  for (Hash& hash : frame.hashes) hash = in.hash();
+  return frame;
+}
+
+void write(WireWriter& out, const Progress& frame) {
+  out.integer(frame.work_done).integer(frame.hashed_blocks);
+}
+
+Decoded read_progress(WireReader& in) {
+  return Progress{.work_done = in.integer<uint64_t>(), .hashed_blocks = in.integer<uint32_t>()};
+}
+
+void write(WireWriter& out, const Ending& frame) {
+  out.integer(static_cast<uint8_t>(frame.status)).integer<uint8_t>(frame.root ? 1 : 0);
+  if (frame.root) out.hash(*frame.root);
+  out.string(frame.message);
+}
+
+Decoded read_ending(WireReader& in) {
+  Ending frame{.status = static_cast<Ending::Status>(in.integer<uint8_t>())};
+  if (in.integer<uint8_t>() != 0) frame.root = in.hash();
+  frame.message = in.string();
+  return frame;
+}
+
+void write(WireWriter& out, const Want& frame) {
+  out.integer((frame.in_given_order ? kInGivenOrderFlag : 0) |
+              (frame.with_root ? kWithRootFlag : 0) | (frame.hashes_only ? kHashesOnlyFlag : 0) |
+              (frame.recheck ? kRecheckFlag : 0));
+  out.integer(frame.max_blocks).string(frame.version);
+  out.integer(static_cast<uint32_t>(frame.runs.size()));
+  for (const BlockRun run : frame.runs) out.integer(run.first).integer(run.count);
+}
+
+Decoded read_want(WireReader& in) {
+  const auto flags = in.integer<uint32_t>();
+  Want frame;
+  frame.in_given_order = (flags & kInGivenOrderFlag) != 0;
+  frame.with_root = (flags & kWithRootFlag) != 0;
+  frame.hashes_only = (flags & kHashesOnlyFlag) != 0;
+  frame.recheck = (flags & kRecheckFlag) != 0;
+  frame.max_blocks = in.integer<uint32_t>();
+  frame.version = in.string();
+  const auto count = in.integer<uint32_t>();
+  if (count > kMaxWantedRuns) {
+    return malformed("more than " + std::to_string(kMaxWantedRuns) + " runs of blocks are wanted");
+  }
+  for (uint32_t i = 0; i < count && in.ok(); ++i) {
+    frame.runs.push_back({.first = in.integer<BlockIndex>(), .count = in.integer<uint32_t>()});
+  }
+  return frame;
+}
+
+Decoded read_fields(uint8_t type, WireReader& in, uint32_t data_bytes) {
+  switch (type) {
+    case Opening::kType:
+      return read_opening(in);
+    case Blocks::kType:
+      return read_hashes(in, Blocks{.data_bytes = data_bytes});
+    case Hashes::kType:
+      return read_hashes(in, Hashes{});
+    case Progress::kType:
+      return read_progress(in);
+    case Ending::kType:
+      return read_ending(in);
+    case Want::kType:
+      return read_want(in);
+    default:
+      return std::nullopt;
+  }
+}
+
+}  // namespace
+
+std::string encode_frame(const Frame& frame) {
+  WireWriter fields;
+  const uint8_t type = std::visit(
+      [&]<typename T>(const T& typed) {
+        write(fields, typed);
+        return T::kType;
+      },
+      frame);
+  const auto* const blocks = std::get_if<Blocks>(&frame);
+
+  WireWriter out;
+  out.integer(kWireVersion).integer(type).integer<uint16_t>(0);
+  out.integer(static_cast<uint32_t>(fields.bytes().size()));
+  out.integer(blocks != nullptr ? blocks->data_bytes : 0);
+  out.integer(crc32_of(fields.bytes(), crc32_of(out.bytes())));
+  return out.raw(fields.bytes()).take();
+}
+
+Decoded decode_frame_fields(uint8_t type, std::string_view fields, uint32_t data_bytes) {
+  WireReader in(fields);
+  Decoded frame = read_fields(type, in, data_bytes);
+  if (!in.ok()) return malformed("a frame of type " + std::to_string(type) + " is too short");
+  return frame;
+}
+
+}  // namespace circus

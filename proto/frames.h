@@ -1,0 +1,109 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "proto/geometry.h"
+#include "proto/hash.h"
+#include "proto/parsed.h"
+
+// The frames of a block stream and of the request for one. docs/protocol.md gives their layout.
+namespace circus {
+
+inline constexpr std::string_view kBlockStreamType = "application/vnd.circus.blocks";
+
+inline constexpr uint8_t kWireVersion = 1;
+inline constexpr size_t kFrameHeaderBytes = 16;
+inline constexpr uint32_t kMaxFrameFieldBytes = 1 * kMiB;
+inline constexpr uint32_t kMaxHashesPerFrame = 1024;
+// Enough for every other block of the largest file.
+inline constexpr uint32_t kMaxWantedRuns = kMaxBlockCount / 2;
+
+struct FileTime {
+  int64_t seconds = 0;
+  uint32_t nanoseconds = 0;
+  friend auto operator<=>(const FileTime&, const FileTime&) = default;
+};
+
+// Starts a file's stream.
+struct Opening {
+  static constexpr uint8_t kType = 1;
+  Geometry geometry;
+  FileTime modified;
+  std::string version;  // One server's opaque token for this state of the file.
+  friend bool operator==(const Opening&, const Opening&) = default;
+};
+
+// Announces the bytes of a run of blocks, which follow it.
+struct Blocks {
+  static constexpr uint8_t kType = 2;
+  BlockIndex first = 0;
+  std::vector<Hash> hashes;
+  uint32_t data_bytes = 0;
+
+  [[nodiscard]] BlockRun run() const { return {first, static_cast<uint32_t>(hashes.size())}; }
+  friend bool operator==(const Blocks&, const Blocks&) = default;
+};
+
+// Hashes without their blocks.
+struct Hashes {
+  static constexpr uint8_t kType = 3;
+  BlockIndex first = 0;
+  std::vector<Hash> hashes;
+
+  [[nodiscard]] BlockRun run() const { return {first, static_cast<uint32_t>(hashes.size())}; }
+  friend bool operator==(const Hashes&, const Hashes&) = default;
+};
+
+// Sent about once a second while the server has nothing else to send.
+struct Progress {
+  static constexpr uint8_t kType = 4;
+  uint64_t work_done = 0;  // Rises for as long as the server is getting on with this file.
+  uint32_t hashed_blocks = 0;
+  friend bool operator==(const Progress&, const Progress&) = default;
+};
+
+// Ends a file's stream. Only this frame with `complete` means success.
+struct Ending {
+  static constexpr uint8_t kType = 5;
+  // A reader takes a value that it does not know as a failure that is worth another try.
+  enum class Status : uint8_t {
+    kComplete = 0,
+    kChanged = 1,     // The file is not, or is no longer, at the version that was asked for.
+    kUnreadable = 2,  // The server's disk failed it.
+    kStopping = 3,    // The server is shutting down.
+  };
+  Status status = Status::kComplete;
+  std::optional<Hash> root;  // There whenever the server knows it; an empty file has none.
+  std::string message;       // For a person.
+  friend bool operator==(const Ending&, const Ending&) = default;
+};
+
+// The body of a POST: which blocks to send, and how.
+struct Want {
+  static constexpr uint8_t kType = 16;
+  std::string version;         // Empty for whichever is current.
+  std::vector<BlockRun> runs;  // Must not overlap. May be none.
+  uint32_t max_blocks = 0;     // End after this many of them; 0 for all.
+  bool in_given_order = false;
+  bool with_root = false;    // Hash the rest of the file too, so that the ending has the root.
+  bool hashes_only = false;  // Hashes frames instead of Blocks frames.
+  bool recheck = false;      // These blocks failed their hashes: hash them again first.
+  friend bool operator==(const Want&, const Want&) = default;
+};
+
+using Frame = std::variant<Opening, Blocks, Hashes, Progress, Ending, Want>;
+
+// Header and fields. The bytes that a Blocks frame announces are for the caller to send after it.
+[[nodiscard]] std::string encode_frame(const Frame& frame);
+
+// Gives no frame for a type that this release does not know. Ignores fields after the known ones.
+[[nodiscard]] Parsed<std::optional<Frame>> decode_frame_fields(uint8_t type,
+                                                               std::string_view fields,
+                                                               uint32_t data_bytes);
+
+}  // namespace circus

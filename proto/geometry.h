@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstdint>
+
+namespace circus {
+
+inline constexpr uint64_t kKiB = 1024;
+inline constexpr uint64_t kMiB = 1024 * kKiB;
+inline constexpr uint64_t kGiB = 1024 * kMiB;
+
+// Narrower than a byte offset on purpose: the compiler refuses an offset where an index belongs.
+using BlockIndex = uint32_t;
+
+// Neighbouring blocks.
+struct BlockRun {
+  BlockIndex first = 0;
+  uint32_t count = 0;
+
+  [[nodiscard]] BlockIndex end() const { return first + count; }
+  [[nodiscard]] bool empty() const { return count == 0; }
+  [[nodiscard]] bool contains(BlockIndex block) const { return block >= first && block < end(); }
+  friend bool operator==(const BlockRun&, const BlockRun&) = default;
+};
+
+// Neighbouring bytes.
+struct ByteRange {
+  uint64_t offset = 0;
+  uint64_t size = 0;
+
+  [[nodiscard]] uint64_t end() const { return offset + size; }
+  friend bool operator==(const ByteRange&, const ByteRange&) = default;
+};
+
+inline constexpr uint32_t kMinBlockBytes = 256 * kKiB;
+inline constexpr uint32_t kMaxBlockBytes = 256 * kMiB;
+inline constexpr uint32_t kMaxBlockCount = 1U << 17U;
+inline constexpr uint64_t kMaxFileBytes = uint64_t{kMaxBlockBytes} * kMaxBlockCount;  // 32 TiB
+
+// How a file is cut into blocks: a fixed function of its size, and part of the wire format.
+class Geometry {
+ public:
+  Geometry() = default;
+  // Requires file_bytes <= kMaxFileBytes.
+  explicit Geometry(uint64_t file_bytes);
+
+  [[nodiscard]] uint64_t file_bytes() const { return file_bytes_; }
+  [[nodiscard]] uint32_t block_bytes() const { return block_bytes_; }
+  [[nodiscard]] uint32_t block_count() const { return block_count_; }
+  [[nodiscard]] BlockRun all() const { return {0, block_count_}; }
+
+  // Whether the run lies inside the file. Safe for any values.
+  [[nodiscard]] bool holds(BlockRun run) const {
+    return run.first <= block_count_ && run.count <= block_count_ - run.first;
+  }
+  // The file's last block may be short. Requires holds(run).
+  [[nodiscard]] ByteRange range_of(BlockRun run) const;
+  [[nodiscard]] ByteRange range_of(BlockIndex block) const { return range_of(BlockRun{block, 1}); }
+  // The blocks that lie wholly inside the range.
+  [[nodiscard]] BlockRun blocks_within(ByteRange range) const;
+  // How many blocks make up about this many bytes; at least one.
+  [[nodiscard]] uint32_t blocks_for(uint64_t bytes) const;
+
+  friend bool operator==(const Geometry&, const Geometry&) = default;
+
+ private:
+  uint64_t file_bytes_ = 0;
+  uint32_t block_bytes_ = kMinBlockBytes;
+  uint32_t block_count_ = 0;
+};
+
+}  // namespace circus

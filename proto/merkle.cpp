@@ -1,0 +1,70 @@
+#include "proto/merkle.h"
+
+#include <algorithm>
+#include <bit>
+#include <cassert>
+
+namespace circus {
+namespace {
+
+Hash parent(const Hash& left, const Hash& right) {
+  std::array<char, 2 * kHashBytes> pair;
+  std::ranges::copy(right, std::ranges::copy(left, pair.begin()).out);
+  return sha256({pair.data(), pair.size()});
+}
+
+// The root over `width` nodes (a power of two), of which those after `layer` are all `padding`.
+// Uses `layer` as scratch space.
+Hash reduce(std::vector<Hash>& layer, uint32_t width, Hash padding) {
+  assert(!layer.empty() && layer.size() <= width);
+  for (; width > 1; width /= 2) {
+    if (layer.size() % 2 != 0) layer.push_back(padding);
+    const size_t parents = layer.size() / 2;
+    for (size_t i = 0; i < parents; ++i) layer[i] = parent(layer[2 * i], layer[2 * i + 1]);
+    layer.resize(parents);
+    if (parents < width / 2) padding = parent(padding, padding);
+  }
+  return layer.front();
+}
+
+// A file of less than one block has a tree lower than a block's.
+uint32_t leaves_per_subtree(const Geometry& geometry) {
+  const uint64_t bytes = std::min<uint64_t>(geometry.file_bytes(), geometry.block_bytes());
+  return std::bit_ceil(static_cast<uint32_t>((bytes + kLeafBytes - 1) / kLeafBytes));
+}
+
+}  // namespace
+
+BlockHasher::BlockHasher(const Geometry& geometry)
+    : leaves_per_subtree_(leaves_per_subtree(geometry)) {
+  leaves_.reserve(leaves_per_subtree_);
+}
+
+void BlockHasher::add(std::string_view piece) {
+  for (size_t offset = 0; offset < piece.size(); offset += kLeafBytes) {
+    leaves_.push_back(sha256(piece.substr(offset, kLeafBytes)));
+  }
+}
+
+Hash BlockHasher::finish() {
+  const Hash hash = reduce(leaves_, leaves_per_subtree_, Hash{});
+  leaves_.clear();
+  return hash;
+}
+
+Hash hash_block(const Geometry& geometry, std::string_view block) {
+  BlockHasher hasher(geometry);
+  hasher.add(block);
+  return hasher.finish();
+}
+
+std::optional<Hash> merkle_root(const Geometry& geometry, std::span<const Hash> block_hashes) {
+  assert(block_hashes.size() == geometry.block_count());
+  if (block_hashes.empty()) return std::nullopt;
+  std::vector<Hash> zero_leaf(1);
+  const Hash padding = reduce(zero_leaf, leaves_per_subtree(geometry), Hash{});
+  std::vector<Hash> layer(block_hashes.begin(), block_hashes.end());
+  return reduce(layer, std::bit_ceil(geometry.block_count()), padding);
+}
+
+}  // namespace circus

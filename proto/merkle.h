@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "proto/geometry.h"
+#include "proto/hash.h"
+
+// The BitTorrent v2 (BEP 52) tree: SHA-256 over 16 KiB leaves, padded with zero hashes to a power
+// of two. A block's hash is the root of its subtree.
+namespace circus {
+
+inline constexpr uint32_t kLeafBytes = 16 * kKiB;
+
+// Hashes one block after another from pieces, so that no caller needs a whole block in memory.
+class BlockHasher {
+ public:
+  explicit BlockHasher(const Geometry& geometry);
+
+  // Every piece but a block's last must be a whole number of leaves.
+  void add(std::string_view piece);
+  // The hash of what was added since the last call, which must not be nothing.
+  [[nodiscard]] Hash finish();
+
+ private:
+  uint32_t leaves_per_subtree_;
+  std::vector<Hash> leaves_;
+};
+
+[[nodiscard]] Hash hash_block(const Geometry& geometry, std::string_view block);
+
+// Takes the hash of every block of the file. An empty file has no root.
+[[nodiscard]] std::optional<Hash> merkle_root(const Geometry& geometry,
+                                              std::span<const Hash> block_hashes);
+
+}  // namespace circus

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "proto/parsed.h"
+
+// URL paths. Names are bytes: they are decoded once, and `+` is a plus.
+namespace circus {
+
+inline constexpr size_t kMaxPathBytes = 4095;
+
+// What a request line asks for.
+struct UrlTarget {
+  std::string path;  // Decoded names joined by '/', with none at either end. Empty for the top.
+  bool ends_in_slash = false;
+  std::string query;  // Still encoded.
+
+  // The decoded value of a query parameter; empty if it stands without one.
+  [[nodiscard]] std::optional<std::string> parameter(std::string_view name) const;
+};
+
+// Takes "/path?query" or an absolute URL. Refuses "..", and names with a NUL or a slash in them.
+[[nodiscard]] Parsed<UrlTarget> parse_url_target(std::string_view target);
+
+// Whether any name in a relative path starts with a dot.
+[[nodiscard]] bool has_hidden_name(std::string_view path);
+
+// Escapes everything but letters, digits, "-._~" and '/'.
+[[nodiscard]] std::string percent_encode(std::string_view path);
+[[nodiscard]] Parsed<std::string> percent_decode(std::string_view text);
+
+}  // namespace circus

@@ -1,0 +1,2 @@
+subdir('proto')
+subdir('common')

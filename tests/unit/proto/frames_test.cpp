@@ -1,0 +1,139 @@
+#include "proto/frames.h"
+
+#include "proto/frame_decoder.h"
+#include "proto/text.h"
+#include "proto/wire.h"
+#include "tests/unit/property.h"
+
+namespace circus {
+namespace {
+
+struct Stream {
+  std::vector<Frame> frames;
+  std::string data;
+  friend bool operator==(const Stream&, const Stream&) = default;
+};
+
+Parsed<Stream> decode(std::string_view bytes, size_t piece_bytes = SIZE_MAX) {
+  FrameDecoder decoder;
+  Stream stream;
+  while (!bytes.empty()) {
+    std::string_view piece = bytes.substr(0, piece_bytes);
+    bytes.remove_prefix(piece.size());
+    while (!piece.empty()) {
+      const auto event = decoder.next(piece);
+      if (!event) return malformed(event.error());
+      if (const auto* frame = std::get_if<Frame>(&*event)) stream.frames.push_back(*frame);
+      if (const auto* data = std::get_if<FrameDecoder::Data>(&*event)) stream.data += data->bytes;
+    }
+  }
+  if (!decoder.between_frames()) return malformed("cut short");
+  return stream;
+}
+
+std::string raw_frame(uint8_t type, std::string_view fields, std::string_view data = "") {
+  WireWriter out;
+  out.integer(kWireVersion).integer(type).integer<uint16_t>(0);
+  out.integer(static_cast<uint32_t>(fields.size())).integer(static_cast<uint32_t>(data.size()));
+  return out.integer(crc32_of(fields, crc32_of(out.bytes()))).raw(fields).raw(data).take();
+}
+
+template <typename T>
+T any() {
+  return *rc::gen::arbitrary<T>();
+}
+
+Frame any_frame() {
+  const auto text = any<std::string>();
+  const std::vector<Hash> hashes(*rc::gen::inRange(1, 4), sha256(text));
+  switch (*rc::gen::element(0, 1, 2, 3, 4, 5)) {
+    case 0:
+      return Opening{Geometry(any<uint64_t>() % kMaxFileBytes), {any<int64_t>(), 999}, text};
+    case 1:
+      return Blocks{any<uint16_t>(), hashes, any<uint8_t>()};
+    case 2:
+      return Hashes{any<uint16_t>(), hashes};
+    case 3:
+      return Progress{any<uint64_t>(), any<uint32_t>()};
+    case 4:
+      return Ending{static_cast<Ending::Status>(any<uint8_t>()),
+                    any<bool>() ? std::optional(hashes[0]) : std::nullopt, text};
+    default:
+      return Want{text,
+                  std::vector(any<uint8_t>(), BlockRun{any<uint32_t>(), 7}),
+                  any<uint32_t>(),
+                  any<bool>(),
+                  any<bool>(),
+                  any<bool>(),
+                  any<bool>()};
+  }
+}
+
+}  // namespace
+
+TEST_CASE("frames survive the wire in pieces of any size") {
+  check_property([] {
+    Stream sent;
+    std::string wire;
+    for (int count = *rc::gen::inRange(1, 8); count > 0; --count) {
+      sent.frames.push_back(any_frame());
+      wire += encode_frame(sent.frames.back());
+      if (const auto* blocks = std::get_if<Blocks>(&sent.frames.back())) {
+        const std::string data(blocks->data_bytes, any<char>());
+        wire += data;
+        sent.data += data;
+      }
+    }
+    RC_ASSERT(decode(wire, *rc::gen::element<size_t>(1, 7, 16, 17, 4096)).value() == sent);
+  });
+}
+
+TEST_CASE("a flipped bit in a header or field never passes for a frame") {
+  check_property([] {
+    std::string wire = encode_frame(any_frame());
+    const size_t bit = any<size_t>() % (wire.size() * 8);
+    wire[bit / 8] = static_cast<char>(wire[bit / 8] ^ (1 << (bit % 8)));
+    std::string_view input = wire;
+    const auto event = FrameDecoder().next(input);
+    RC_ASSERT(!event || std::holds_alternative<FrameDecoder::NeedMore>(*event));
+  });
+}
+
+TEST_CASE("the layout on the wire is fixed") {
+  const Opening opening{Geometry(5 * kGiB), {1700000000, 5}, "v1"};
+  CHECK(to_hex(encode_frame(opening)) ==
+        "010100000000001c000000004106c06f"
+        "000000014000000000040000000000006553f1000000000500027631");
+  const Want want{.version = "v1", .runs = {{2, 3}}, .max_blocks = 9, .with_root = true};
+  CHECK(to_hex(encode_frame(want)) ==
+        "011000000000001800000000892c845d"
+        "000000020000000900027631000000010000000200000003");
+}
+
+TEST_CASE("unknown frames and further fields are skipped") {
+  const std::string progress = WireWriter().integer<uint64_t>(4).integer<uint32_t>(2).take();
+  const auto stream =
+      decode(raw_frame(200, "fields", "data") + raw_frame(Progress::kType, progress + "more"));
+  CHECK(stream.value() == Stream{{Progress{4, 2}}, ""});
+}
+
+TEST_CASE("impossible frames are refused") {
+  const auto opening = [](uint64_t file_bytes, uint32_t block_bytes) {
+    return raw_frame(Opening::kType, WireWriter().integer(file_bytes).integer(block_bytes).take() +
+                                         std::string(14, '\0'));
+  };
+  CHECK(decode(opening(1, kMinBlockBytes)).has_value());
+  CHECK_FALSE(decode(opening(1, 4096)).has_value());
+  CHECK_FALSE(decode(opening(kMaxFileBytes + 1, kMaxBlockBytes)).has_value());
+  CHECK_FALSE(decode(raw_frame(Ending::kType, "")).has_value());
+  CHECK_FALSE(decode(encode_frame(Hashes{0, {}})).has_value());
+  CHECK_FALSE(decode(encode_frame(Hashes{UINT32_MAX, {Hash{}}})).has_value());
+  CHECK(decode(encode_frame(Hashes{0, std::vector<Hash>(kMaxHashesPerFrame)})).has_value());
+  CHECK_FALSE(decode(encode_frame(Hashes{0, std::vector<Hash>(kMaxHashesPerFrame + 1)})));
+  CHECK(decode(encode_frame(Want{.runs = std::vector<BlockRun>(kMaxWantedRuns)})).has_value());
+  CHECK_FALSE(decode(encode_frame(Want{.runs = std::vector<BlockRun>(kMaxWantedRuns + 1)})));
+  CHECK(decode(raw_frame(200, std::string(kMaxFrameFieldBytes, 'x'))).has_value());
+  CHECK_FALSE(decode(raw_frame(200, std::string(kMaxFrameFieldBytes + 1, 'x'))).has_value());
+}
+
+}  // namespace circus

@@ -1,0 +1,10 @@
+test('proto', executable('proto-tests',
+  files(
+    'block_set_test.cpp',
+    'frames_test.cpp',
+    'geometry_test.cpp',
+    'merkle_test.cpp',
+    'text_test.cpp',
+    'url_path_test.cpp',
+  ),
+  dependencies: [test_dep, proto_dep], override_options: test_options))
