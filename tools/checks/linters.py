@@ -1,0 +1,49 @@
+"""The formatters and linters. Each counts as one check."""
+
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from .builds import OPTIMISED
+from .tally import Tally
+from .tree import CORES, ROOT, cpp_files, python_files, run, shell_files
+
+
+def _lint(files: list[Path], *command: str) -> Tally:
+    return Tally.one(run(*command, *files) == 0) if files else Tally()
+
+
+def clang_format() -> Tally:
+    return _lint(cpp_files(), "clang-format-19", "--dry-run", "--Werror")
+
+
+def shellcheck() -> Tally:
+    return _lint(shell_files(), "shellcheck")
+
+
+def flake8() -> Tally:
+    return _lint(python_files(), "/usr/bin/python3", "-m", "flake8")
+
+
+def mypy() -> Tally:
+    sources = [path for path in python_files() if path.parts[0] != "tests"]
+    return _lint(sources, "/usr/bin/python3", "-m", "mypy")
+
+
+def _tidy_one(source: Path) -> bool:
+    result = subprocess.run(["clang-tidy-19", "--quiet", "-p", OPTIMISED.folder, source], cwd=ROOT,
+                            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
+    if result.returncode != 0:
+        print(f"{source}:\n{result.stdout}", end="")
+    return result.returncode == 0
+
+
+def clang_tidy() -> Tally:
+    sources = [path for path in cpp_files() if path.suffix != ".h"]
+    if not sources:
+        return Tally()
+    OPTIMISED.compile()  # For the compile commands and any generated headers.
+    with ThreadPoolExecutor(CORES) as pool:
+        clean = list(pool.map(_tidy_one, sources))
+    print(f"{sum(clean)} of {len(sources)} files are clean.")
+    return Tally.one(all(clean))
