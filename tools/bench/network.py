@@ -1,0 +1,69 @@
+"""Network namespaces, and shaped links between them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from .lab import KIB, Lab
+from .processes import Command, run
+
+# As on loopback. Headers then take 0.1% of a link, and packets little of the CPU.
+MTU_BYTES = 65535
+# What a link may make up after a late timer.
+BURST_BYTES = 256 * KIB
+
+
+@dataclass(frozen=True)
+class Host:
+    """A network namespace."""
+
+    namespace: Path
+
+    def command(self, *command: str | Path) -> Command:
+        return ["nsenter", f"--net={self.namespace}", *command]
+
+    def batch(self, tool: str, lines: Sequence[str]) -> None:
+        """Gives `ip` or `tc` many commands at once."""
+        run(self.command(tool, "-batch", "-"), stdin="\n".join(lines) + "\n")
+
+    def cap_tcp_buffers(self, limit_bytes: int) -> None:
+        for name in ("tcp_rmem", "tcp_wmem"):
+            setting = f"/proc/sys/net/ipv4/{name}"  # Each namespace has its own.
+            least, initial, _ = run(self.command("cat", setting)).split()
+            run(self.command("tee", setting),
+                stdin=f"{least} {min(int(initial), limit_bytes)} {limit_bytes}\n")
+
+
+@contextmanager
+def new_host(lab: Lab) -> Iterator[Host]:
+    """A host with only its loopback interface."""
+    with lab.folder() as folder:
+        host = Host(folder / "net")
+        host.namespace.touch()
+        run(["unshare", f"--net={host.namespace}", "ip", "link", "set", "lo", "up"])
+        try:
+            yield host
+        finally:
+            run(["umount", "--lazy", host.namespace])
+
+
+def shaped_links(server: Host, clients: Host, rates_bytes_per_second: Sequence[int]) -> list[str]:
+    """Joins two hosts by one subnet for each rate, and returns the server's address on each.
+
+    What the server sends on a subnet passes through an HTB class of that rate.
+    """
+    server.batch("ip", [f"link add wire mtu {MTU_BYTES} type veth "
+                        f"peer name wire mtu {MTU_BYTES} netns {clients.namespace}"])
+    subnets = [f"10.0.{index}" for index in range(len(rates_bytes_per_second))]
+    for host, end in ((server, 1), (clients, 2)):
+        host.batch("ip", [*(f"address add {subnet}.{end}/24 dev wire" for subnet in subnets),
+                          "link set wire up"])
+    shaping = ["qdisc add dev wire root handle 1: htb"]
+    for number, (subnet, rate) in enumerate(zip(subnets, rates_bytes_per_second), start=1):
+        shaping += [f"class add dev wire parent 1: classid 1:{number:x} htb rate {8 * rate}bit "
+                    f"burst {BURST_BYTES} cburst {BURST_BYTES} quantum {MTU_BYTES}",
+                    f"filter add dev wire parent 1: protocol ip prio 1 u32 "
+                    f"match ip dst {subnet}.2/32 flowid 1:{number:x}"]
+    server.batch("tc", shaping)
+    return [f"{subnet}.1" for subnet in subnets]

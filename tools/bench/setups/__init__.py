@@ -1,0 +1,16 @@
+"""The set-ups by name. Each yields the rows of its table, or raises BenchError."""
+
+from collections.abc import Callable, Iterator
+
+from ..lab import Lab
+from ..report import Row
+from . import crowd, lone, memory, tls
+
+SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
+    "crowd": crowd.with_circus_get,
+    "crowd-plain": crowd.with_curl,
+    "crowd-half": crowd.with_both,
+    "lone": lone.measure,
+    "memory": memory.measure,
+    "tls": tls.measure,
+}

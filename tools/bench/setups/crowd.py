@@ -1,0 +1,132 @@
+"""Many clients, a slow disk, and a file eight times the size of memory."""
+
+import functools
+import random
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from statistics import mean
+
+from ..clients import circus_get, curl
+from ..lab import KIB, MIB, Lab
+from ..network import new_host, shaped_links
+from ..processes import MachineLoad, seconds_to_run
+from ..report import Figure, Row
+from ..servers import serve
+from ..storage import limited_cache, slow_disk
+
+FILE_BYTES = 512 * MIB
+CACHE_BYTES = 64 * MIB
+TCP_BUFFER_BYTES = 512 * KIB
+ARRIVAL_SECONDS = 16
+LINKS_MIB_PER_SECOND = {"same": [32] * 24, "mixed": [16] * 5 + [32] * 14 + [64] * 5}
+
+RESIDENT_TARGETS = {"same": (2.3, 1.10), "mixed": (4.5, 1.15)}  # Passes and stretch.
+HALF_STRETCH_TARGET = 1.5
+
+
+@dataclass(frozen=True)
+class Client:
+    program: str
+    start_seconds: float
+    bytes_per_second: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    passes: float
+    stretches: dict[Client, float]
+    circumstances: dict[str, Figure]
+
+    def stretch(self, program: str | None = None) -> float:
+        return mean(stretch for client, stretch in self.stretches.items()
+                    if program in (None, client.program))
+
+    def row(self, case: str, most_passes: float | None = None,
+            most_stretch: float | None = None) -> Row:
+        return Row(case, {"passes": Figure(self.passes, at_most=most_passes),
+                          "stretch": Figure(self.stretch(), at_most=most_stretch),
+                          **self.circumstances})
+
+
+def _crowd(lab: Lab, rates: str, programs: tuple[str, ...]) -> list[Client]:
+    """The same arrivals for every server. The programs take turns, in order of arrival."""
+    generator = random.Random(lab.options.seed)
+    links = list(LINKS_MIB_PER_SECOND[rates])
+    starts = sorted(generator.uniform(0, ARRIVAL_SECONDS / lab.options.shrink) for _ in links)
+    generator.shuffle(links)
+    return [Client(programs[index % len(programs)], start, link * MIB)
+            for index, (start, link) in enumerate(zip(starts, links))]
+
+
+@functools.cache  # Two set-ups compare with nginx.
+def _run(lab: Lab, server_name: str, rates: str, *programs: str) -> Outcome:
+    lab.progress(f"crowd: {server_name}, {rates} rates, {' and '.join(programs)}")
+    size_bytes = FILE_BYTES // lab.options.shrink
+    crowd = _crowd(lab, rates, programs)
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        # Entered first and so left last: ending the server is what frees its threads early.
+        pool = enter(ThreadPoolExecutor(len(crowd)))
+        file = enter(lab.random_file(size_bytes))
+        disk = enter(slow_disk(lab, file.parent, rate_mb=100, seek_ms=5, read_ahead_kib=1024))
+        enter(limited_cache(disk.folder / file.name, CACHE_BYTES // lab.options.shrink))
+        origin, far_end = enter(new_host(lab)), enter(new_host(lab))
+        for host in (origin, far_end):
+            host.cap_tcp_buffers(TCP_BUFFER_BYTES)
+        addresses = shaped_links(origin, far_end, [client.bytes_per_second for client in crowd])
+        server = enter(serve(lab, origin, server_name, disk.folder))
+
+        load = MachineLoad()
+        began = time.monotonic()
+        downloads = {}
+        for client, address in zip(crowd, addresses):
+            url = server.url(file.name, address)
+            command = curl(url) if client.program == "curl" else circus_get(lab, url)
+            time.sleep(max(0, began + client.start_seconds - time.monotonic()))
+            downloads[client] = pool.submit(seconds_to_run, far_end.command(*command))
+        stretches = {client: download.result() * client.bytes_per_second / size_bytes
+                     for client, download in downloads.items()}
+        counters = disk.counters()
+        circumstances = {"worst stretch": Figure(max(stretches.values())),
+                         "seeks": Figure(counters["seeks"]),
+                         "seconds": Figure(time.monotonic() - began),
+                         "server CPU s": Figure(server.cpu_seconds()),
+                         "machine CPU %": Figure(load.percent())}
+    for client, stretch in stretches.items():
+        lab.detail(f"  {client.program} from {client.start_seconds:5.2f} s at "
+                   f"{client.bytes_per_second // MIB} MiB/s: stretch {stretch:.2f}")
+    return Outcome(counters["bytes"] / size_bytes, stretches, circumstances)
+
+
+def with_circus_get(lab: Lab) -> Iterator[Row]:
+    for rates in lab.options.rates:
+        for server in lab.options.servers:
+            outcome = _run(lab, server, rates, "curl" if server == "nginx" else "circus-get")
+            targets = RESIDENT_TARGETS[rates] if server == "resident" else (None, None)
+            yield outcome.row(f"{server}, {rates} rates", *targets)
+
+
+def with_curl(lab: Lab) -> Iterator[Row]:
+    for rates in lab.options.rates:
+        targets: tuple[float | None, float | None] = (None, None)
+        if "nginx" in lab.options.servers:
+            nginx = _run(lab, "nginx", rates, "curl")
+            targets = (nginx.passes, nginx.stretch())
+            yield nginx.row(f"nginx, {rates} rates")
+        if "resident" in lab.options.servers:
+            yield _run(lab, "resident", rates, "curl").row(f"resident, {rates} rates", *targets)
+
+
+def with_both(lab: Lab) -> Iterator[Row]:
+    if "resident" not in lab.options.servers:
+        return
+    for rates in lab.options.rates:
+        outcome = _run(lab, "resident", rates, "curl", "circus-get")
+        yield Row(f"resident, {rates} rates", {
+            "passes": Figure(outcome.passes),
+            "circus-get stretch": Figure(outcome.stretch("circus-get"), HALF_STRETCH_TARGET),
+            "curl stretch": Figure(outcome.stretch("curl")),
+            **outcome.circumstances})
