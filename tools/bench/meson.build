@@ -1,6 +1,6 @@
 executable('slow-disk',
-  'slow_disk/disk.cc',
-  'slow_disk/main.cc',
-  'slow_disk/view.cc',
+  'slow_disk/disk.cpp',
+  'slow_disk/main.cpp',
+  'slow_disk/view.cpp',
   include_directories: source_root,
   dependencies: [dependency('fuse3'), cli11_dep, threads_dep])

@@ -32,7 +32,7 @@ def _is_script(path: Path, interpreters: tuple[bytes, ...]) -> bool:
 
 
 def cpp_files() -> list[Path]:
-    return [path for path in _files() if path.suffix in (".h", ".cc", ".cpp")]
+    return [path for path in _files() if path.suffix in (".h", ".cpp")]
 
 
 def python_files() -> list[Path]:
