@@ -3,7 +3,30 @@ common_lib = static_library('common',
     'error.cpp',
     'file_io.cpp',
     'units.cpp',
+    'worker_pool.cpp',
   ),
   dependencies: [proto_dep, fmt_dep])
 
 common_dep = declare_dependency(link_with: common_lib, dependencies: [proto_dep, fmt_dep, threads_dep])
+
+# What a program needs in order to serve HTTP.
+serving_lib = static_library('serving',
+  files(
+    'http/connection.cpp',
+    'http/exchange.cpp',
+    'http/message.cpp',
+    'http/request_parser.cpp',
+    'http/server.cpp',
+    'log.cpp',
+    'loop/epoll_backend.cpp',
+    'loop/event_loop.cpp',
+    'loop/uring_backend.cpp',
+    'net/address.cpp',
+    'net/listener.cpp',
+    'net/plain_transport.cpp',
+    'net/socket.cpp',
+    'net/tls.cpp',
+  ),
+  dependencies: [common_dep, dependency('liburing'), dependency('openssl'), dependency('spdlog')])
+
+serving_dep = declare_dependency(link_with: serving_lib, dependencies: common_dep)

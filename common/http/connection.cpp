@@ -1,0 +1,102 @@
+#include "common/http/connection.h"
+
+#include "common/http/request_parser.h"
+#include "common/units.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+// An idle connection holds the smaller one.
+constexpr size_t kFirstReceiveBytes = 1 * kKiB;
+constexpr size_t kLaterReceiveBytes = 16 * kKiB;
+constexpr Duration kRefusedRequestTimeout = 2s;
+
+// A request as far as it was understood, and what is wrong with it if anything is.
+struct Incoming {
+  HttpRequest request;
+  std::optional<Refusal> refusal;
+};
+
+// Appends to `input`. The end of the stream is an error here.
+Task<Result<>> receive_more(Socket& socket, std::string& input, Deadline deadline) {
+  const size_t had = input.size();
+  input.resize(had + (deadline.idle ? kFirstReceiveBytes : kLaterReceiveBytes));
+  const auto count = co_await socket.receive(std::span(input).subspan(had), deadline);
+  input.resize(had + count.value_or(0));
+  if (!count) co_return fail(count.error());
+  if (*count == 0) co_return fail("the connection was closed");
+  co_return {};
+}
+
+// Nothing if the connection ended or stayed idle. `input` keeps what came after the request.
+Task<std::optional<Incoming>> read_request(Socket& socket, std::string& input,
+                                           const HttpLimits& limits) {
+  if (input.empty()) {
+    if (input.capacity() > kLaterReceiveBytes) input.shrink_to_fit();
+    const Deadline idle{Clock::now() + limits.idle_timeout, true};
+    const auto received = co_await receive_more(socket, input, idle);
+    if (!received) co_return std::nullopt;
+  }
+  const Deadline deadline = Deadline::after(limits.request_timeout);
+  RequestParser parser;
+  std::optional<Refusal> refusal;
+  for (bool invited_body = false; !refusal;) {
+    const auto used = parser.parse(input);
+    if (!used) refusal = used.error();
+    input.erase(0, used.value_or(0));
+    if (refusal || parser.done()) break;
+
+    if (parser.header_done() && !std::exchange(invited_body, true) &&
+        equal_ignoring_case(parser.request().header("Expect").value_or(""), "100-continue")) {
+      const auto sent = co_await socket.send("HTTP/1.1 100 Continue\r\n\r\n");
+      if (!sent) co_return std::nullopt;
+    }
+    const auto received = co_await receive_more(socket, input, deadline);
+    if (Clock::now() >= deadline.at) {
+      refusal = {HttpStatus::kRequestTimeout,
+                 "the request did not arrive within " + format_duration(limits.request_timeout)};
+    } else if (!received) {
+      co_return std::nullopt;
+    }
+  }
+  Incoming incoming{std::move(parser.request()), std::move(refusal)};
+  co_return incoming;
+}
+
+Task<> refuse_and_close(Socket& socket, HttpHandler& handler, Incoming& incoming) {
+  incoming.request.keep_alive = false;
+  Exchange exchange(socket, std::move(incoming.request));
+  co_await exchange.refuse(*incoming.refusal);
+  handler.record(exchange);
+  co_await socket.linger();
+}
+
+}  // namespace
+
+Task<> serve_connection(Socket& socket, HttpHandler& handler, const HttpLimits& limits) {
+  std::string input;
+  for (;;) {
+    auto incoming = co_await read_request(socket, input, limits);
+    if (!incoming) co_return;
+    if (incoming->refusal) co_return co_await refuse_and_close(socket, handler, *incoming);
+
+    Exchange exchange(socket, std::move(incoming->request));
+    co_await handler.handle(exchange);
+    handler.record(exchange);
+    if (!exchange.finished()) co_return;
+    if (!exchange.connection_goes_on()) co_return co_await socket.linger();
+  }
+}
+
+Task<> refuse_connection(Socket& socket, HttpHandler& handler, const Refusal& refusal) {
+  const HttpLimits hasty{.request_timeout = kRefusedRequestTimeout,
+                         .idle_timeout = kRefusedRequestTimeout};
+  std::string input;
+  auto incoming = co_await read_request(socket, input, hasty);
+  if (!incoming) co_return;
+  incoming->refusal = refusal;
+  co_await refuse_and_close(socket, handler, *incoming);
+}
+
+}  // namespace circus

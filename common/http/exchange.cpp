@@ -1,0 +1,89 @@
+#include "common/http/exchange.h"
+
+#include <fmt/core.h>
+
+#include <ctime>
+
+#include "proto/http_date.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+const std::string& date_header() {
+  thread_local time_t written_at = 0;
+  thread_local std::string header;
+  if (const time_t now = time(nullptr); now != written_at) {
+    written_at = now;
+    header = "Date: " + format_http_date(now) + "\r\n";
+  }
+  return header;
+}
+
+}  // namespace
+
+Exchange::Exchange(Socket& socket, HttpRequest request)
+    : socket_(socket), request_(std::move(request)) {}
+
+Task<> Exchange::respond(const ResponseHead& head, std::string_view body) {
+  begin(head, body.size());
+  if (!is_head()) write(body);
+  co_await finish();
+}
+
+Task<> Exchange::refuse(const Refusal& refusal) {
+  ResponseHead head(refusal.status);
+  head.add("Content-Type", "text/plain; charset=utf-8").add("Cache-Control", "no-store");
+  if (refusal.status == HttpStatus::kUnavailable) head.add("Retry-After", "1");
+  if (refusal.status == HttpStatus::kMethodNotAllowed) head.add("Allow", "GET, HEAD, POST");
+  if (refusal.status == HttpStatus::kUnauthorized) {
+    head.add("WWW-Authenticate", R"(Basic realm="Circus", charset="UTF-8")");
+    head.add("WWW-Authenticate", R"(Bearer realm="Circus")");
+  }
+  const std::string body = printable(refusal.cause) + "\n";
+  co_await respond(head, body);
+}
+
+void Exchange::begin(const ResponseHead& head, std::optional<uint64_t> body_bytes) {
+  status_ = head.status();
+  const bool may_have_body = head.status() != HttpStatus::kNotModified;
+  const bool unknown_length = may_have_body && !body_bytes;
+  chunked_ = unknown_length && !request_.is_http_10 && !is_head();
+  keep_alive_ =
+      request_.keep_alive && !loop().draining() && !(unknown_length && request_.is_http_10);
+
+  queued_ = head.text();
+  queued_.append("Server: circus\r\nX-Content-Type-Options: nosniff\r\n").append(date_header());
+  if (may_have_body && body_bytes) {
+    queued_.append("Content-Length: ").append(std::to_string(*body_bytes)).append("\r\n");
+  }
+  if (chunked_) queued_ += "Transfer-Encoding: chunked\r\n";
+  if (!keep_alive_) queued_ += "Connection: close\r\n";
+  if (keep_alive_ && request_.is_http_10) queued_ += "Connection: keep-alive\r\n";
+  queued_ += "\r\n";
+}
+
+void Exchange::write(std::string_view bytes, uint64_t file_bytes) {
+  if (const uint64_t size = bytes.size() + file_bytes; chunked_ && size > 0) {
+    // A chunk's closing line end travels with what comes next, which saves a packet.
+    queued_ += fmt::format("{}{:x}\r\n", std::exchange(in_chunk_, true) ? "\r\n" : "", size);
+  }
+  queued_ += bytes;
+  queued_body_bytes_ += bytes.size();
+}
+
+Task<Result<>> Exchange::flush(bool more) {
+  auto sent = co_await socket_.send(queued_, more);
+  queued_.clear();
+  const uint64_t body_bytes = std::exchange(queued_body_bytes_, 0);
+  if (sent) count_sent(body_bytes);
+  co_return sent;
+}
+
+Task<> Exchange::finish() {
+  if (chunked_) queued_ += in_chunk_ ? "\r\n0\r\n\r\n" : "0\r\n\r\n";
+  const auto sent = co_await flush();
+  finished_ = sent.has_value();
+}
+
+}  // namespace circus

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "common/http/message.h"
+#include "common/net/socket.h"
+
+namespace circus {
+
+// One request and the writing of its response. A response that is left unfinished closes the
+// connection, which is how the client learns of a failure after the head has gone out.
+class Exchange {
+ public:
+  Exchange(Socket& socket, HttpRequest request);
+
+  [[nodiscard]] const HttpRequest& request() const { return request_; }
+  [[nodiscard]] Socket& socket() const { return socket_; }
+  [[nodiscard]] EventLoop& loop() const { return socket_.loop(); }
+  // If so, a response has a head only: finish() it straight after begin().
+  [[nodiscard]] bool is_head() const { return request_.method == "HEAD"; }
+
+  // A whole response.
+  Task<> respond(const ResponseHead& head, std::string_view body);
+  // A whole response of one line of text, with the headers that its status calls for.
+  Task<> refuse(const Refusal& refusal);
+
+  // Without a length the body is chunked, or for HTTP/1.0 ends with the connection.
+  void begin(const ResponseHead& head, std::optional<uint64_t> body_bytes);
+  // Queues body bytes. After a flush, the caller must then send `file_bytes` more through the
+  // socket's transport, and tell count_sent().
+  void write(std::string_view bytes, uint64_t file_bytes = 0);
+  void count_sent(uint64_t bytes) { sent_body_bytes_ += bytes; }
+  Task<Result<>> flush(bool more = false);
+  Task<> finish();
+
+  [[nodiscard]] bool finished() const { return finished_; }
+  [[nodiscard]] bool connection_goes_on() const { return finished_ && keep_alive_; }
+  // None until begin().
+  [[nodiscard]] std::optional<HttpStatus> status() const { return status_; }
+  [[nodiscard]] uint64_t sent_body_bytes() const { return sent_body_bytes_; }
+  [[nodiscard]] Instant started() const { return started_; }
+
+ private:
+  Socket& socket_;
+  const HttpRequest request_;
+  const Instant started_ = Clock::now();
+  std::optional<HttpStatus> status_;
+  std::string queued_;
+  uint64_t queued_body_bytes_ = 0;
+  uint64_t sent_body_bytes_ = 0;
+  bool keep_alive_ = false;
+  bool chunked_ = false;
+  bool in_chunk_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace circus

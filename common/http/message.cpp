@@ -1,0 +1,72 @@
+#include "common/http/message.h"
+
+#include <algorithm>
+
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+std::string_view reason_phrase(HttpStatus status) {
+  switch (status) {
+      // clang-format off
+    case HttpStatus::kOk: return "OK";
+    case HttpStatus::kPartialContent: return "Partial Content";
+    case HttpStatus::kMovedPermanently: return "Moved Permanently";
+    case HttpStatus::kNotModified: return "Not Modified";
+    case HttpStatus::kBadRequest: return "Bad Request";
+    case HttpStatus::kUnauthorized: return "Unauthorized";
+    case HttpStatus::kForbidden: return "Forbidden";
+    case HttpStatus::kNotFound: return "Not Found";
+    case HttpStatus::kMethodNotAllowed: return "Method Not Allowed";
+    case HttpStatus::kRequestTimeout: return "Request Timeout";
+    case HttpStatus::kPreconditionFailed: return "Precondition Failed";
+    case HttpStatus::kContentTooLarge: return "Content Too Large";
+    case HttpStatus::kRangeNotSatisfiable: return "Range Not Satisfiable";
+    case HttpStatus::kHeaderTooLarge: return "Request Header Fields Too Large";
+    case HttpStatus::kInternalError: return "Internal Server Error";
+    case HttpStatus::kUnavailable: return "Service Unavailable";
+      // clang-format on
+  }
+  return "";
+}
+
+bool is_zero_weight(std::string_view parameter) {
+  parameter = trim(parameter);
+  return equal_ignoring_case(parameter.substr(0, 2), "q=") &&
+         parameter.find_first_not_of("0.", 2) == std::string_view::npos;
+}
+
+}  // namespace
+
+std::optional<std::string_view> HttpRequest::header(std::string_view name) const {
+  for (const auto& [key, value] : headers) {
+    if (equal_ignoring_case(key, name)) return value;
+  }
+  return std::nullopt;
+}
+
+bool HttpRequest::accepts(std::string_view media_type) const {
+  return std::ranges::any_of(split(header("Accept").value_or(""), ','), [&](std::string_view item) {
+    const auto parts = split(item, ';');
+    return equal_ignoring_case(trim(parts[0]), media_type) &&
+           std::ranges::none_of(parts, is_zero_weight);
+  });
+}
+
+ResponseHead& ResponseHead::add(std::string_view name, std::string_view value) {
+  headers_.append(name).append(": ");
+  const auto start = static_cast<std::ptrdiff_t>(headers_.size());
+  headers_.append(value);
+  const auto is_control = [](unsigned char c) { return c < ' ' || c == 0x7F; };
+  std::replace_if(headers_.begin() + start, headers_.end(), is_control, ' ');
+  headers_.append("\r\n");
+  return *this;
+}
+
+std::string ResponseHead::text() const {
+  std::string text = "HTTP/1.1 " + std::to_string(static_cast<int>(status_)) + " ";
+  return std::move(text.append(reason_phrase(status_)).append("\r\n").append(headers_));
+}
+
+}  // namespace circus

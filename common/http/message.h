@@ -1,0 +1,66 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace circus {
+
+enum class HttpStatus : uint16_t {
+  kOk = 200,
+  kPartialContent = 206,
+  kMovedPermanently = 301,
+  kNotModified = 304,
+  kBadRequest = 400,
+  kUnauthorized = 401,
+  kForbidden = 403,
+  kNotFound = 404,
+  kMethodNotAllowed = 405,
+  kRequestTimeout = 408,
+  kPreconditionFailed = 412,
+  kContentTooLarge = 413,
+  kRangeNotSatisfiable = 416,
+  kHeaderTooLarge = 431,
+  kInternalError = 500,
+  kUnavailable = 503,
+};
+
+struct HttpRequest {
+  std::string method;
+  std::string target;
+  bool is_http_10 = false;
+  bool keep_alive = false;
+  std::vector<std::pair<std::string, std::string>> headers;
+  std::string body;
+
+  // The name in any case. Repeated headers are joined by commas.
+  [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const;
+  // Whether Accept names this very type, with a weight above zero. Wildcards do not count.
+  [[nodiscard]] bool accepts(std::string_view media_type) const;
+};
+
+// A response's status and headers, but for those on length, date and the connection.
+class ResponseHead {
+ public:
+  explicit ResponseHead(HttpStatus status) : status_(status) {}
+
+  // Control characters in the value become spaces, so that no value can start another header.
+  ResponseHead& add(std::string_view name, std::string_view value);
+
+  [[nodiscard]] HttpStatus status() const { return status_; }
+  // The status line and the headers so far.
+  [[nodiscard]] std::string text() const;
+
+ private:
+  HttpStatus status_;
+  std::string headers_;
+};
+
+// Why a request is not served. The cause is one line for a person.
+struct Refusal {
+  HttpStatus status;
+  std::string cause;
+};
+
+}  // namespace circus

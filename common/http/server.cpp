@@ -1,0 +1,138 @@
+#include "common/http/server.h"
+
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "common/net/plain_transport.h"
+
+namespace circus {
+namespace {
+
+// Connections past the limit are told so; past this many of those, they are just closed.
+constexpr size_t kMaxRefusalsAtOnce = 256;
+constexpr Duration kAcceptFailurePause = 10ms;
+constexpr Duration kWarningInterval = 10s;
+
+Descriptor any_descriptor() { return Descriptor(eventfd(0, EFD_CLOEXEC)); }
+
+}  // namespace
+
+Result<std::unique_ptr<HttpServer>> HttpServer::create(const Options& options,
+                                                       HttpHandler& handler) {
+  std::unique_ptr<HttpServer> server(new HttpServer(options.limits, handler));
+  server->spare_ = any_descriptor();
+  for (size_t i = 0; i < options.threads; ++i) {
+    auto loop = EventLoop::create(options.io);
+    if (!loop) return fail(loop.error());
+    Lane& lane = *server->lanes_.emplace_back(std::make_unique<Lane>());
+    lane.loop = std::move(*loop);
+    try {
+      lane.thread = std::thread([&lane] { lane.loop->run(); });
+    } catch (const std::system_error& error) {
+      return fail_errno("start", "a thread", error.code().value());
+    }
+  }
+  return server;
+}
+
+void HttpServer::use_tls(TlsContext context) {
+  const std::lock_guard lock(tls_mutex_);
+  tls_ = std::move(context);
+}
+
+void HttpServer::listen(Descriptor listener) {
+  EventLoop& loop = *lanes_[0]->loop;
+  loop.post([this, &loop, fd = listener.release()] { loop.spawn(accept_from(Descriptor(fd))); });
+}
+
+void HttpServer::drain() {
+  for (const auto& lane : lanes_) lane->loop->post([&loop = *lane->loop] { loop.drain(); });
+}
+
+// One after another: once the first loop has ended, no connection is on its way to the others.
+void HttpServer::stop() {
+  for (const auto& lane : lanes_) {
+    if (!lane->thread.joinable()) continue;
+    lane->loop->post([&loop = *lane->loop] { loop.stop(); });
+    lane->thread.join();
+  }
+}
+
+size_t HttpServer::connections() const {
+  size_t count = 0;
+  for (const auto& lane : lanes_) count += lane->connections;
+  return count;
+}
+
+Task<> HttpServer::accept_from(Descriptor listener) {
+  EventLoop& loop = *lanes_[0]->loop;
+  while (!loop.draining()) {
+    const int accepted = co_await loop.accept(listener.get());
+    if (accepted >= 0) {
+      hand_over(Descriptor(accepted));
+    } else if (accepted == -EMFILE || accepted == -ENFILE) {
+      co_await shed_one(listener.get(), -accepted);
+    } else if (accepted == -EAGAIN) {
+      co_await loop.readable(listener.get(), {.idle = true});
+    } else if (accepted != -ECONNABORTED) {
+      co_await loop.sleep({Clock::now() + kAcceptFailurePause, true});
+    }
+  }
+}
+
+// Left in the backlog, the next client would wait in silence.
+Task<> HttpServer::shed_one(int listener, int cause) {
+  EventLoop& loop = *lanes_[0]->loop;
+  const int ready = co_await loop.readable(listener, {.idle = true});
+  if (ready < 0) co_return;
+  spare_.reset();
+  Descriptor connection(accept4(listener, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
+  spare_ = any_descriptor();
+  if (spare_ && connection) co_return hand_over(std::move(connection));  // Room has come free.
+
+  if (Clock::now() >= next_warning_) {
+    next_warning_ = Clock::now() + kWarningInterval;
+    log_warning("turning clients away: " + errno_text(cause) + "; raise the limit on open files");
+  }
+  const bool shed = static_cast<bool>(connection);
+  connection.reset();
+  if (!spare_) spare_ = any_descriptor();
+  if (!shed) co_await loop.sleep({Clock::now() + kAcceptFailurePause, true});
+}
+
+void HttpServer::hand_over(Descriptor connection) {
+  const size_t open = connections();
+  if (open >= limits_.max_connections + kMaxRefusalsAtOnce) return;
+  const bool admitted = open < limits_.max_connections;
+  Lane& lane = **std::ranges::min_element(
+      lanes_, {}, [](const std::unique_ptr<Lane>& each) { return each->connections.load(); });
+  ++lane.connections;
+  lane.loop->post([this, &lane, admitted, fd = connection.release()] {
+    lane.loop->spawn(serve(lane, Descriptor(fd), admitted));
+  });
+}
+
+Task<> HttpServer::serve(Lane& lane, Descriptor connection, bool admitted) {
+  if (auto transport = make_transport(connection.get())) {
+    Socket socket(*lane.loop, std::move(connection), std::move(transport), limits_.send_timeout);
+    if (admitted) {
+      co_await serve_connection(socket, handler_, limits_);
+    } else {
+      const Refusal full{HttpStatus::kUnavailable, "the server is at its limit of " +
+                                                       std::to_string(limits_.max_connections) +
+                                                       " connections"};
+      co_await refuse_connection(socket, handler_, full);
+    }
+  }
+  --lane.connections;
+}
+
+std::unique_ptr<Transport> HttpServer::make_transport(int fd) {
+  const std::lock_guard lock(tls_mutex_);
+  return tls_ ? tls_->accept(fd) : std::make_unique<PlainTransport>(fd);
+}
+
+}  // namespace circus

@@ -1,0 +1,99 @@
+#include <liburing.h>
+#include <poll.h>
+#include <sys/socket.h>
+
+#include <cassert>
+
+#include "common/loop/backend.h"
+
+namespace circus {
+namespace {
+
+// Kernels before 5.12 charge the ring to locked memory, so it is small; completions that do not
+// fit wait in the kernel.
+constexpr unsigned kRingEntries = 256;
+constexpr unsigned kNeededFeatures =
+    IORING_FEAT_NODROP | IORING_FEAT_FAST_POLL | IORING_FEAT_EXT_ARG;
+
+class UringBackend final : public Backend {
+ public:
+  explicit UringBackend(const io_uring& ring) : ring_(ring) {}
+  UringBackend(const UringBackend&) = delete;
+  UringBackend& operator=(const UringBackend&) = delete;
+  ~UringBackend() override { io_uring_queue_exit(&ring_); }
+
+  [[nodiscard]] std::string_view name() const override { return "io_uring"; }
+
+  void start(IoRequest& request) override {
+    io_uring_sqe* const entry = next_entry();
+    switch (request.kind) {
+      case IoRequest::Kind::kAccept:
+        io_uring_prep_accept(entry, request.fd, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC);
+        break;
+      case IoRequest::Kind::kReceive:
+        io_uring_prep_recv(entry, request.fd, request.buffer.data(), request.buffer.size(), 0);
+        break;
+      default:
+        assert(request.kind != IoRequest::Kind::kTimer);
+        io_uring_prep_poll_add(entry, request.fd,
+                               request.kind == IoRequest::Kind::kReadable ? POLLIN : POLLOUT);
+    }
+    io_uring_sqe_set_data(entry, &request);
+  }
+
+  void cancel(IoRequest& request) override {
+    io_uring_sqe* const entry = next_entry();
+    io_uring_prep_cancel(entry, &request, 0);
+    io_uring_sqe_set_data(entry, nullptr);
+  }
+
+  void wait(Duration timeout, std::vector<IoRequest*>& completed) override {
+    const auto nanoseconds = std::chrono::nanoseconds(reaped_.empty() ? timeout : 0ns).count();
+    __kernel_timespec limit{nanoseconds / std::nano::den, nanoseconds % std::nano::den};
+    io_uring_cqe* first = nullptr;
+    // Its errors are a time-out, a signal, or a full completion queue, which reap() relieves.
+    io_uring_submit_and_wait_timeout(&ring_, &first, 1, &limit, nullptr);
+    reap();
+    completed.insert(completed.end(), reaped_.begin(), reaped_.end());
+    reaped_.clear();
+  }
+
+ private:
+  io_uring_sqe* next_entry() {
+    for (;;) {
+      if (io_uring_sqe* const entry = io_uring_get_sqe(&ring_)) return entry;
+      io_uring_submit(&ring_);
+      reap();
+    }
+  }
+
+  void reap() {
+    io_uring_cqe* completion = nullptr;
+    while (io_uring_peek_cqe(&ring_, &completion) == 0) {
+      if (auto* const request = static_cast<IoRequest*>(io_uring_cqe_get_data(completion))) {
+        request->result = completion->res;
+        reaped_.push_back(request);
+      }
+      io_uring_cqe_seen(&ring_, completion);
+    }
+  }
+
+  io_uring ring_;
+  std::vector<IoRequest*> reaped_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Backend>> make_uring_backend() {
+  io_uring ring{};
+  int status = io_uring_queue_init(kRingEntries, &ring, IORING_SETUP_COOP_TASKRUN);
+  if (status == -EINVAL) status = io_uring_queue_init(kRingEntries, &ring, 0);  // Before 5.19.
+  if (status < 0) return fail_errno("set up", "io_uring", -status);
+  auto backend = std::make_unique<UringBackend>(ring);
+  if ((ring.features & kNeededFeatures) != kNeededFeatures) {
+    return fail("cannot set up io_uring: it needs Linux 5.11 or later");
+  }
+  return std::unique_ptr<Backend>(std::move(backend));
+}
+
+}  // namespace circus

@@ -1,0 +1,88 @@
+#include "common/net/listener.h"
+
+#include <netdb.h>
+#include <netinet/in.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <memory>
+#include <thread>
+
+#include "common/clock.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+// The kernel takes a killed server's ring down in the background, and its port with it.
+constexpr Duration kPortReleaseWait = 1s;
+constexpr Duration kBindRetryPause = 20ms;
+
+using AddressList = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
+
+Result<AddressList> resolve(const std::string& text) {
+  const size_t colon = text.rfind(':');
+  std::string host = text.substr(0, colon);
+  const std::string port = colon == std::string::npos ? "" : text.substr(colon + 1);
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  if (host.empty() || parse_decimal(port).value_or(UINT64_MAX) > UINT16_MAX ||
+      (!bracketed && host.find(':') != std::string::npos)) {
+    return fail("'" + printable(text) + "' is not an address such as 0.0.0.0:7470 or [::]:7470");
+  }
+  const addrinfo hints{.ai_flags = AI_PASSIVE | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  if (const int status = getaddrinfo(host.c_str(), port.c_str(), &hints, &found); status != 0) {
+    return fail("cannot listen on " + printable(text) + ": " + gai_strerror(status));
+  }
+  return AddressList(found, freeaddrinfo);
+}
+
+// Of a name with several addresses, IPv4 is the one that every client can reach.
+const addrinfo& preferred(const AddressList& list) {
+  for (const addrinfo* entry = list.get(); entry != nullptr; entry = entry->ai_next) {
+    if (entry->ai_family == AF_INET) return *entry;
+  }
+  return *list;
+}
+
+Result<Descriptor> open_listener(const addrinfo& address, int v6_only, const std::string& name) {
+  Descriptor fd(socket(address.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+  if (!fd) return fail_errno("listen on", name);
+  const int on = 1;
+  setsockopt(fd.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+  if (address.ai_family == AF_INET6) {
+    setsockopt(fd.get(), IPPROTO_IPV6, IPV6_V6ONLY, &v6_only, sizeof v6_only);
+  }
+  const Instant give_up = Clock::now() + kPortReleaseWait;
+  while (bind(fd.get(), address.ai_addr, address.ai_addrlen) != 0) {
+    const int cause = errno;
+    if (cause != EADDRINUSE || Clock::now() > give_up) return fail_errno("listen on", name, cause);
+    std::this_thread::sleep_for(kBindRetryPause);
+  }
+  if (listen(fd.get(), SOMAXCONN) != 0) return fail_errno("listen on", name);
+  return fd;
+}
+
+}  // namespace
+
+Result<std::vector<Descriptor>> listen_on(std::span<const std::string> addresses) {
+  std::vector<AddressList> resolved;
+  for (const std::string& address : addresses) {
+    auto list = resolve(address);
+    if (!list) return fail(list.error());
+    resolved.push_back(std::move(*list));
+  }
+  const bool any_v4 = std::ranges::any_of(
+      resolved, [](const AddressList& list) { return preferred(list).ai_family == AF_INET; });
+
+  std::vector<Descriptor> listeners;
+  for (size_t i = 0; i < addresses.size(); ++i) {
+    auto listener = open_listener(preferred(resolved[i]), any_v4 ? 1 : 0, addresses[i]);
+    if (!listener) return fail(listener.error());
+    listeners.push_back(std::move(*listener));
+  }
+  return listeners;
+}
+
+}  // namespace circus

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "common/net/transport.h"
+
+namespace circus {
+
+// TCP as it is, with files going by sendfile. Does not own the socket.
+class PlainTransport final : public Transport {
+ public:
+  explicit PlainTransport(int socket) : socket_(socket) {}
+
+  [[nodiscard]] bool is_plain() const override { return true; }
+  Attempt receive(std::span<char> buffer) override;
+  Attempt send(std::string_view bytes, bool more) override;
+  Attempt send_file(int file, ByteRange range) override;
+  void end_sending() override;
+
+ private:
+  int socket_;
+};
+
+}  // namespace circus

@@ -1,0 +1,104 @@
+#include "common/net/socket.h"
+
+#include <linux/sockios.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/ioctl.h>
+
+#include <vector>
+
+namespace circus {
+namespace {
+
+// How much may wait in the socket beyond what is on the wire. It is small so that a block is
+// chosen late, and so that a stalled client holds few pages.
+constexpr int kUnsentLimitBytes = 512 * kKiB;
+constexpr Duration kLingerTime = 2s;
+constexpr size_t kLingerBufferBytes = 16 * kKiB;
+
+}  // namespace
+
+Socket::Socket(EventLoop& loop, Descriptor fd, std::unique_ptr<Transport> transport,
+               Duration send_timeout)
+    : loop_(loop),
+      fd_(std::move(fd)),
+      transport_(std::move(transport)),
+      remote_(Endpoint::remote(fd_.get())),
+      send_timeout_(send_timeout) {
+  const int on = 1;
+  setsockopt(fd_.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+  setsockopt(fd_.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentLimitBytes, sizeof(int));
+}
+
+Task<Result<size_t>> Socket::receive(std::span<char> buffer, Deadline deadline) {
+  if (transport_->is_plain()) {
+    const int count = co_await loop_.receive(fd_.get(), buffer, deadline);
+    if (count >= 0) co_return static_cast<size_t>(count);
+    if (count != -EAGAIN) co_return fail_errno("receive from", remote_.text(), -count);
+  } else {
+    // TLS may have input at hand for ever, so give the loop's other work its turn.
+    co_await loop_.sleep({Clock::now()});
+  }
+  for (;;) {
+    const Attempt attempt = transport_->receive(buffer);
+    if (attempt.stop == Attempt::Stop::kNone) co_return attempt.bytes;
+    int status = -attempt.code;
+    if (attempt.stop == Attempt::Stop::kUntilReadable) {
+      status = co_await loop_.readable(fd_.get(), deadline);
+    } else if (attempt.stop == Attempt::Stop::kUntilWritable) {
+      status = co_await loop_.writable(fd_.get(), deadline);
+    }
+    if (status < 0) co_return fail_errno("receive from", remote_.text(), -status);
+  }
+}
+
+Task<Result<>> Socket::send(std::string_view bytes, bool more) {
+  while (!bytes.empty()) {
+    const Attempt attempt = transport_->send(bytes, more);
+    bytes.remove_prefix(attempt.bytes);
+    if (attempt.stop == Attempt::Stop::kNone) continue;
+    auto resumed = co_await resume_after(attempt);
+    if (!resumed) co_return resumed;
+  }
+  co_return {};
+}
+
+Task<Result<>> Socket::resume_after(Attempt attempt) {
+  if (attempt.stop == Attempt::Stop::kFailed) {
+    co_return fail_errno("send to", remote_.text(), attempt.code);
+  }
+  if (attempt.stop == Attempt::Stop::kFileEnded) co_return fail("the file was cut short", ENODATA);
+
+  // A very slow client can need longer than the time-out to make the socket writable, so it is
+  // dropped only when its queue has stood still from one half of that time to the next.
+  int queued_bytes = -1;
+  for (;;) {
+    const Deadline deadline = Deadline::after(send_timeout_ / 2);
+    EventLoop::Wait ready = attempt.stop == Attempt::Stop::kUntilReadable
+                                ? loop_.readable(fd_.get(), deadline)
+                                : loop_.writable(fd_.get(), deadline);
+    const int status = co_await ready;
+    if (status >= 0) co_return {};
+    const int before = std::exchange(queued_bytes, unacknowledged_bytes());
+    if (status != -ETIMEDOUT || queued_bytes == before) {
+      co_return fail_errno("send to", remote_.text(), -status);
+    }
+  }
+}
+
+Task<> Socket::linger() {
+  transport_->end_sending();
+  std::vector<char> discarded(kLingerBufferBytes);
+  const Deadline deadline = Deadline::after(kLingerTime);
+  for (int count = 1; (count > 0 || count == -EAGAIN) && Clock::now() < deadline.at;) {
+    count = co_await loop_.receive(fd_.get(), discarded, deadline);
+  }
+}
+
+int Socket::unacknowledged_bytes() const {
+  int bytes = 0;
+  ioctl(fd_.get(), SIOCOUTQ, &bytes);
+  return bytes;
+}
+
+}  // namespace circus

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <memory>
+
+#include "common/loop/event_loop.h"
+#include "common/net/address.h"
+#include "common/net/transport.h"
+
+namespace circus {
+
+// An accepted connection, for one coroutine on one loop.
+class Socket {
+ public:
+  // A send fails once the other side has taken nothing for `send_timeout`.
+  Socket(EventLoop& loop, Descriptor fd, std::unique_ptr<Transport> transport,
+         Duration send_timeout);
+
+  [[nodiscard]] EventLoop& loop() const { return loop_; }
+  [[nodiscard]] Transport& transport() const { return *transport_; }
+  [[nodiscard]] const Endpoint& remote() const { return remote_; }
+
+  // Gives 0 at the end of the stream.
+  Task<Result<size_t>> receive(std::span<char> buffer, Deadline deadline);
+  Task<Result<>> send(std::string_view bytes, bool more = false);
+  // Waits until the send that ended in `attempt` can go on, or gives the reason why it cannot.
+  // Always lets the loop's other work run first, so one fast client cannot hold a thread.
+  Task<Result<>> resume_after(Attempt attempt);
+  // Closing with input unread resets the connection, which can destroy the last response.
+  Task<> linger();
+
+ private:
+  [[nodiscard]] int unacknowledged_bytes() const;
+
+  EventLoop& loop_;
+  Descriptor fd_;
+  std::unique_ptr<Transport> transport_;
+  Endpoint remote_;
+  Duration send_timeout_;
+};
+
+}  // namespace circus

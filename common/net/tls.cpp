@@ -1,0 +1,165 @@
+#include "common/net/tls.h"
+
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <vector>
+
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+constexpr size_t kStagingBytes = 64 * kKiB;
+constexpr std::string_view kAlpnHttp11 = "\x08http/1.1";
+
+using Session = std::unique_ptr<SSL, decltype(&SSL_free)>;
+
+class TlsTransport final : public Transport {
+ public:
+  explicit TlsTransport(Session session) : session_(std::move(session)) {}
+
+  [[nodiscard]] bool is_plain() const override { return false; }
+
+  Attempt receive(std::span<char> buffer) override {
+    staging_ = {};  // A connection that waits for a request should hold little.
+    size_t count = 0;
+    ERR_clear_error();
+    if (SSL_read_ex(session_.get(), buffer.data(), buffer.size(), &count) == 1) return {count};
+    if (SSL_get_error(session_.get(), 0) == SSL_ERROR_ZERO_RETURN) return {};
+    return stopped(0, 0);
+  }
+
+  Attempt send(std::string_view bytes, bool /*more*/) override {
+    size_t done = 0;
+    ERR_clear_error();
+    while (done < bytes.size()) {
+      size_t count = 0;
+      if (SSL_write_ex(session_.get(), bytes.data() + done, bytes.size() - done, &count) != 1) {
+        return stopped(done, 0);
+      }
+      done += count;
+    }
+    return {done};
+  }
+
+  Attempt send_file(int file, ByteRange range) override {
+    // OpenSSL falls back from kernel TLS silently, so each connection has to be asked.
+    const bool in_kernel = BIO_get_ktls_send(SSL_get_wbio(session_.get()));
+    return in_kernel ? send_file_in_kernel(file, range) : send_file_staged(file, range);
+  }
+
+  void end_sending() override {
+    if (!failed_ && SSL_is_init_finished(session_.get()) == 1) SSL_shutdown(session_.get());
+    shutdown(SSL_get_fd(session_.get()), SHUT_WR);
+  }
+
+ private:
+  Attempt send_file_in_kernel(int file, ByteRange range) {
+    ERR_clear_error();
+    const auto count =
+        SSL_sendfile(session_.get(), file, static_cast<off_t>(range.offset), range.size, 0);
+    if (count == 0) return {.stop = Attempt::Stop::kFileEnded};
+    return count < 0 ? stopped(0, -1) : Attempt{static_cast<size_t>(count)};
+  }
+
+  // What was staged goes out first and whole, since a write that stopped must be repeated as it
+  // was. The result can therefore cover more than a range that has shrunk since.
+  Attempt send_file_staged(int file, ByteRange range) {
+    staging_.resize(kStagingBytes);
+    size_t done = 0;
+    while (done < range.size) {
+      if (staged_.empty()) {
+        const ssize_t count =
+            pread(file, staging_.data(), std::min<uint64_t>(kStagingBytes, range.size - done),
+                  static_cast<off_t>(range.offset + done));
+        if (count < 0) return {done, Attempt::Stop::kFailed, errno};
+        if (count == 0) return {done, Attempt::Stop::kFileEnded};
+        staged_ = {staging_.data(), static_cast<size_t>(count)};
+      }
+      const Attempt attempt = send(staged_, false);
+      staged_.remove_prefix(attempt.bytes);
+      done += attempt.bytes;
+      if (attempt.stop != Attempt::Stop::kNone) return {done, attempt.stop, attempt.code};
+    }
+    return {done};
+  }
+
+  Attempt stopped(size_t bytes, int returned) {
+    const int cause = errno;
+    const int error = SSL_get_error(session_.get(), returned);
+    if (error == SSL_ERROR_WANT_READ) return {bytes, Attempt::Stop::kUntilReadable};
+    if (error == SSL_ERROR_WANT_WRITE) return {bytes, Attempt::Stop::kUntilWritable};
+    failed_ = true;
+    return {bytes, Attempt::Stop::kFailed,
+            error == SSL_ERROR_SYSCALL && cause != 0 ? cause : EPROTO};
+  }
+
+  Session session_;
+  std::vector<char> staging_;
+  std::string_view staged_;
+  bool failed_ = false;
+};
+
+Failure fail_openssl(std::string_view what, const std::string& path) {
+  const unsigned long error = ERR_peek_error();
+  ERR_clear_error();
+  const std::string operation = "use the TLS " + std::string(what);
+  if (ERR_SYSTEM_ERROR(error)) return fail_errno(operation, path, ERR_GET_REASON(error));
+  const char* const reason = ERR_reason_error_string(error);
+  return fail("cannot " + operation + " " + printable(path) + ": " +
+              (reason != nullptr ? reason : "unknown error") +
+              " (a certificate and its own key are needed, in PEM and without a pass phrase)");
+}
+
+int choose_protocol(SSL* /*session*/, const unsigned char** chosen, unsigned char* chosen_size,
+                    const unsigned char* offered, unsigned int offered_size, void* /*context*/) {
+  const int outcome =
+      SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size,
+                            reinterpret_cast<const unsigned char*>(kAlpnHttp11.data()),
+                            static_cast<unsigned int>(kAlpnHttp11.size()), offered, offered_size);
+  return outcome == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
+}
+
+}  // namespace
+
+Result<TlsContext> TlsContext::load(const std::string& certificate_path,
+                                    const std::string& key_path) {
+  ERR_clear_error();
+  const std::shared_ptr<SSL_CTX> owner(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
+  SSL_CTX* const context = owner.get();
+  if (context == nullptr) return fail("cannot set up OpenSSL");
+  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  SSL_CTX_set_options(context, SSL_OP_ENABLE_KTLS | SSL_OP_NO_RENEGOTIATION |
+                                   SSL_OP_IGNORE_UNEXPECTED_EOF | SSL_OP_CIPHER_SERVER_PREFERENCE |
+                                   SSL_OP_PRIORITIZE_CHACHA);
+  SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_RELEASE_BUFFERS);
+  SSL_CTX_set_cipher_list(context, "ECDHE+AESGCM:ECDHE+CHACHA20");
+  SSL_CTX_set_ciphersuites(
+      context, "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256");
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);  // Tickets resume without state.
+  SSL_CTX_set_alpn_select_cb(context, choose_protocol, nullptr);
+  // Without this, OpenSSL would ask for a pass phrase on the terminal, and wait.
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
+
+  if (SSL_CTX_use_certificate_chain_file(context, certificate_path.c_str()) != 1) {
+    return fail_openssl("certificate", certificate_path);
+  }
+  if (SSL_CTX_use_PrivateKey_file(context, key_path.c_str(), SSL_FILETYPE_PEM) != 1 ||
+      SSL_CTX_check_private_key(context) != 1) {
+    return fail_openssl("key", key_path);
+  }
+  return TlsContext(owner);
+}
+
+std::unique_ptr<Transport> TlsContext::accept(int socket) const {
+  Session session(SSL_new(context_.get()), SSL_free);
+  if (!session || SSL_set_fd(session.get(), socket) != 1) return nullptr;
+  SSL_set_accept_state(session.get());
+  return std::make_unique<TlsTransport>(std::move(session));
+}
+
+}  // namespace circus
