@@ -2,6 +2,8 @@ common_lib = static_library('common',
   files(
     'error.cpp',
     'file_io.cpp',
+    'text_file.cpp',
+    'token_file.cpp',
     'units.cpp',
     'worker_pool.cpp',
   ),

@@ -22,6 +22,15 @@ struct BlockRun {
   friend bool operator==(const BlockRun&, const BlockRun&) = default;
 };
 
+// The first `count` blocks of a run, or all of it if it is shorter; and what is left after them.
+[[nodiscard]] inline BlockRun prefix(BlockRun run, uint32_t count) {
+  return {run.first, count < run.count ? count : run.count};
+}
+[[nodiscard]] inline BlockRun after(BlockRun run, uint32_t count) {
+  const BlockRun head = prefix(run, count);
+  return {head.end(), run.count - head.count};
+}
+
 // Neighbouring bytes.
 struct ByteRange {
   uint64_t offset = 0;

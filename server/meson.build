@@ -1,0 +1,46 @@
+schedule_lib = static_library('schedule',
+  files(
+    'schedule/classic_planner.cpp',
+    'schedule/download.cpp',
+    'schedule/file_schedule.cpp',
+    'schedule/ordered_planner.cpp',
+    'schedule/region.cpp',
+    'schedule/resident_planner.cpp',
+    'schedule/survey.cpp',
+  ),
+  dependencies: proto_dep)
+schedule_dep = declare_dependency(link_with: schedule_lib, dependencies: proto_dep)
+
+server_lib = static_library('server',
+  files(
+    'daemon/command_line.cpp',
+    'daemon/config_file.cpp',
+    'daemon/daemon.cpp',
+    'daemon/environment.cpp',
+    'daemon/settings.cpp',
+    'gateway/access_line.cpp',
+    'gateway/block_stream.cpp',
+    'gateway/file_headers.cpp',
+    'gateway/gateway.cpp',
+    'gateway/metrics.cpp',
+    'gateway/plain_file.cpp',
+    'gateway/refusals.cpp',
+    'gateway/tokens.cpp',
+    'gateway/transfer.cpp',
+    'gateway/trusted_proxies.cpp',
+    'gateway/want_request.cpp',
+    'store/active_file.cpp',
+    'store/disk.cpp',
+    'store/file_stamp.cpp',
+    'store/file_table.cpp',
+    'store/hash_store.cpp',
+    'store/open_file.cpp',
+    'store/page_cache.cpp',
+    'store/served_folder.cpp',
+    'store/subscription.cpp',
+  ),
+  cpp_args: version_define,
+  dependencies: [serving_dep, schedule_dep, cli11_dep, crypto_dep, dependency('libsystemd')])
+server_dep = declare_dependency(link_with: server_lib, dependencies: [serving_dep, schedule_dep])
+
+executable('circusd', 'main.cpp', dependencies: server_dep, install: true)

@@ -67,7 +67,7 @@ Task<std::optional<Incoming>> read_request(Socket& socket, std::string& input,
 Task<> refuse_and_close(Socket& socket, HttpHandler& handler, Incoming& incoming) {
   incoming.request.keep_alive = false;
   Exchange exchange(socket, std::move(incoming.request));
-  co_await exchange.refuse(*incoming.refusal);
+  co_await exchange.refuse(incoming.refusal->status, incoming.refusal->cause);
   handler.record(exchange);
   co_await socket.linger();
 }

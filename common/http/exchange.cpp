@@ -31,16 +31,16 @@ Task<> Exchange::respond(const ResponseHead& head, std::string_view body) {
   co_await finish();
 }
 
-Task<> Exchange::refuse(const Refusal& refusal) {
-  ResponseHead head(refusal.status);
+Task<> Exchange::refuse(HttpStatus status, std::string_view cause) {
+  ResponseHead head(status);
   head.add("Content-Type", "text/plain; charset=utf-8").add("Cache-Control", "no-store");
-  if (refusal.status == HttpStatus::kUnavailable) head.add("Retry-After", "1");
-  if (refusal.status == HttpStatus::kMethodNotAllowed) head.add("Allow", "GET, HEAD, POST");
-  if (refusal.status == HttpStatus::kUnauthorized) {
+  if (status == HttpStatus::kUnavailable) head.add("Retry-After", "1");
+  if (status == HttpStatus::kMethodNotAllowed) head.add("Allow", "GET, HEAD, POST");
+  if (status == HttpStatus::kUnauthorized) {
     head.add("WWW-Authenticate", R"(Basic realm="Circus", charset="UTF-8")");
     head.add("WWW-Authenticate", R"(Bearer realm="Circus")");
   }
-  const std::string body = printable(refusal.cause) + "\n";
+  const std::string body = printable(cause) + "\n";
   co_await respond(head, body);
 }
 
@@ -53,6 +53,7 @@ void Exchange::begin(const ResponseHead& head, std::optional<uint64_t> body_byte
       request_.keep_alive && !loop().draining() && !(unknown_length && request_.is_http_10);
 
   queued_ = head.text();
+  queued_body_bytes_ = 0;
   queued_.append("Server: circus\r\nX-Content-Type-Options: nosniff\r\n").append(date_header());
   if (may_have_body && body_bytes) {
     queued_.append("Content-Length: ").append(std::to_string(*body_bytes)).append("\r\n");
@@ -73,6 +74,7 @@ void Exchange::write(std::string_view bytes, uint64_t file_bytes) {
 }
 
 Task<Result<>> Exchange::flush(bool more) {
+  flushed_ = true;
   auto sent = co_await socket_.send(queued_, more);
   queued_.clear();
   const uint64_t body_bytes = std::exchange(queued_body_bytes_, 0);

@@ -23,9 +23,10 @@ class Exchange {
   // A whole response.
   Task<> respond(const ResponseHead& head, std::string_view body);
   // A whole response of one line of text, with the headers that its status calls for.
-  Task<> refuse(const Refusal& refusal);
+  Task<> refuse(HttpStatus status, std::string_view cause);
 
   // Without a length the body is chunked, or for HTTP/1.0 ends with the connection.
+  // Until the first flush, a response can still be replaced by beginning another.
   void begin(const ResponseHead& head, std::optional<uint64_t> body_bytes);
   // Queues body bytes. After a flush, the caller must then send `file_bytes` more through the
   // socket's transport, and tell count_sent().
@@ -34,10 +35,12 @@ class Exchange {
   Task<Result<>> flush(bool more = false);
   Task<> finish();
 
+  // Whether any of the response may have left.
+  [[nodiscard]] bool flushed() const { return flushed_; }
   [[nodiscard]] bool finished() const { return finished_; }
   [[nodiscard]] bool connection_goes_on() const { return finished_ && keep_alive_; }
-  // None until begin().
-  [[nodiscard]] std::optional<HttpStatus> status() const { return status_; }
+
+  [[nodiscard]] HttpStatus status() const { return status_; }
   [[nodiscard]] uint64_t sent_body_bytes() const { return sent_body_bytes_; }
   [[nodiscard]] Instant started() const { return started_; }
 
@@ -45,13 +48,14 @@ class Exchange {
   Socket& socket_;
   const HttpRequest request_;
   const Instant started_ = Clock::now();
-  std::optional<HttpStatus> status_;
+  HttpStatus status_ = HttpStatus::kInternalError;
   std::string queued_;
   uint64_t queued_body_bytes_ = 0;
   uint64_t sent_body_bytes_ = 0;
   bool keep_alive_ = false;
   bool chunked_ = false;
   bool in_chunk_ = false;
+  bool flushed_ = false;
   bool finished_ = false;
 };
 

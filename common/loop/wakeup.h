@@ -19,15 +19,15 @@ class Wakeup {
     });
   }
 
-  // False at the deadline, or when the loop stops.
-  Task<bool> wait(Deadline deadline) const {
+  // Also returns at the deadline, and when the loop stops.
+  Task<> wait(Deadline deadline) const {
     if (!state_->notified) {
       EventLoop::Wait sleep = state_->loop.sleep(deadline);
       state_->sleep = &sleep;
       co_await sleep;
       state_->sleep = nullptr;
     }
-    co_return std::exchange(state_->notified, false);
+    state_->notified = false;
   }
 
  private:

@@ -20,7 +20,7 @@ constexpr Duration kBindRetryPause = 20ms;
 
 using AddressList = std::unique_ptr<addrinfo, decltype(&freeaddrinfo)>;
 
-Result<AddressList> resolve(const std::string& text) {
+Result<std::pair<std::string, std::string>> host_and_port(const std::string& text) {
   const size_t colon = text.rfind(':');
   std::string host = text.substr(0, colon);
   const std::string port = colon == std::string::npos ? "" : text.substr(colon + 1);
@@ -30,6 +30,13 @@ Result<AddressList> resolve(const std::string& text) {
       (!bracketed && host.find(':') != std::string::npos)) {
     return fail("'" + printable(text) + "' is not an address such as 0.0.0.0:7470 or [::]:7470");
   }
+  return std::pair(host, port);
+}
+
+Result<AddressList> resolve(const std::string& text) {
+  const auto parts = host_and_port(text);
+  if (!parts) return fail(parts.error());
+  const auto& [host, port] = *parts;
   const addrinfo hints{.ai_flags = AI_PASSIVE | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   if (const int status = getaddrinfo(host.c_str(), port.c_str(), &hints, &found); status != 0) {
@@ -65,6 +72,12 @@ Result<Descriptor> open_listener(const addrinfo& address, int v6_only, const std
 }
 
 }  // namespace
+
+Result<> check_listen_address(const std::string& address) {
+  const auto parts = host_and_port(address);
+  if (!parts) return fail(parts.error());
+  return {};
+}
 
 Result<std::vector<Descriptor>> listen_on(std::span<const std::string> addresses) {
   std::vector<AddressList> resolved;

@@ -1,0 +1,35 @@
+#include "common/token_file.h"
+
+#include <algorithm>
+
+#include "common/text_file.h"
+#include "proto/geometry.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+constexpr size_t kMaxFileSizeBytes = 1 * kMiB;
+constexpr size_t kMaxTokenBytes = 8 * kKiB;
+
+}  // namespace
+
+Result<std::vector<std::string>> read_token_file(const std::string& path) {
+  auto lines = read_text_lines(path, kMaxFileSizeBytes);
+  if (!lines) return fail(lines.error());
+  std::vector<std::string> tokens;
+  for (TextLine& line : *lines) {
+    if (line.text.starts_with('#')) continue;
+    const auto is_visible_ascii = [](char c) { return c > ' ' && c <= '~'; };
+    if (line.text.size() > kMaxTokenBytes || !std::ranges::all_of(line.text, is_visible_ascii)) {
+      return fail(printable(path) + ":" + std::to_string(line.number) +
+                  ": a token is one word of up to " + std::to_string(kMaxTokenBytes) +
+                  " ASCII letters, digits and punctuation, alone on its line");
+    }
+    tokens.push_back(std::move(line.text));
+  }
+  if (tokens.empty()) return fail(printable(path) + " holds no token");
+  return tokens;
+}
+
+}  // namespace circus

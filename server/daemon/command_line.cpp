@@ -1,0 +1,81 @@
+#include "server/daemon/command_line.h"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include "proto/text.h"
+#include "server/daemon/config_file.h"
+
+namespace circus {
+namespace {
+
+constexpr const char* kSummary =
+    "Serves a folder of big files, so that one pass over the disk feeds every client.";
+constexpr const char* kExamples = R"(Examples:
+  circusd /srv/models                       Serve to this machine alone
+  circusd /srv/models --listen [::]:7470    Serve to everyone
+  circusd --config /etc/circus/circusd.conf --check
+
+SIGHUP reloads the certificate and the tokens, and reopens the access log. SIGTERM lets
+downloads finish; Ctrl-C does not wait. Exit codes: 0 stopped, 1 could not start, 2 bad usage.)";
+constexpr size_t kHelpColumn = 32;
+
+CLI::Option* add_option(CLI::App& app, const Setting& setting) {
+  const std::string name(setting.name);
+  const std::string help(setting.help);
+  if (name == "dir") return app.add_option("DIR")->description(help);
+  CLI::Option* const option = setting.kind == Setting::Kind::kSwitch
+                                  ? app.add_flag("--" + name)
+                                  : app.add_option("--" + name)->take_all();
+  return option->description(help)
+      ->option_text(std::string(setting.value_name))
+      ->group(std::string(setting.group));
+}
+
+}  // namespace
+
+Result<Command> parse_command_line(int argc, const char* const* argv) {
+  CLI::App app(kSummary, "circusd");
+  app.footer(kExamples);
+  app.get_formatter()->column_width(kHelpColumn);
+  app.set_help_flag("-h,--help", "Show this help");
+  const auto* const version = app.add_flag("-V,--version")->description("Show the version");
+  const auto* const config = app.add_option("--config")
+                                 ->description("Read these flags from a file: name = value")
+                                 ->option_text("FILE");
+  const auto* const check =
+      app.add_flag("--check")->description("Check the settings and their files, and exit");
+  std::vector<std::pair<const Setting*, const CLI::Option*>> options;
+  for (const Setting& setting : all_settings()) {
+    options.emplace_back(&setting, add_option(app, setting));
+  }
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::CallForHelp&) {
+    return Command{.action = Command::Action::kPrint, .text = app.help()};
+  } catch (const CLI::ParseError& error) {
+    return fail(printable(error.what()));
+  }
+  if (!version->empty()) {
+    return Command{.action = Command::Action::kPrint, .text = "circusd " CIRCUS_VERSION "\n"};
+  }
+  if (config->count() > 1) return fail("--config: give one file only");
+
+  std::vector<Assignment> from_flags;
+  for (const auto& [setting, option] : options) {
+    for (const std::string& value : option->results()) {
+      from_flags.push_back({setting, value, option->get_name()});
+    }
+  }
+  const auto from_file =
+      config->empty() ? std::vector<Assignment>() : read_config(config->results().front());
+  if (!from_file) return fail(from_file.error());
+  auto settings = make_settings(*from_file, from_flags);
+  if (!settings) return fail(settings.error());
+  return Command{check->empty() ? Command::Action::kServe : Command::Action::kCheck,
+                 std::move(*settings)};
+}
+
+}  // namespace circus

@@ -1,0 +1,81 @@
+#include "server/daemon/config_file.h"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+constexpr size_t kMaxConfigBytes = 1 * kMiB;
+
+// As people also write it: "--State_Dir".
+const Setting* find_setting(std::string_view key) {
+  std::string name = to_lower(key.starts_with("--") ? key.substr(2) : key);
+  std::ranges::replace(name, '_', '-');
+  const auto settings = all_settings();
+  const auto found = std::ranges::find(settings, name, &Setting::name);
+  return found == settings.end() ? nullptr : &*found;
+}
+
+Result<std::string> parse_value(std::string_view text) {
+  if (text.starts_with('"') || text.starts_with('\'')) {
+    const size_t close = text.find(text[0], 1);
+    if (close == std::string_view::npos) return fail("the closing quote is missing");
+    const std::string_view rest = trim(text.substr(close + 1));
+    if (!rest.empty() && rest[0] != '#') return fail("there is text after the closing quote");
+    return std::string(text.substr(1, close - 1));
+  }
+  if (text.starts_with('#')) return "";
+  return std::string(trim(text.substr(0, std::min(text.find(" #"), text.find("\t#")))));
+}
+
+Result<Assignment> parse_line(std::string_view line, const std::string& path,
+                              const std::string& place) {
+  const std::string_view key = line.substr(0, line.find_first_of("= \t"));
+  const Setting* const setting = find_setting(key);
+  if (setting == nullptr) {
+    return fail(place + ": unknown key '" + printable(key) + "'; circusd --help lists them");
+  }
+  Assignment assignment{setting, "", place + ": " + std::string(setting->name)};
+
+  std::string_view rest = trim(line.substr(key.size()));
+  const bool has_equals = rest.starts_with('=');
+  const auto value = parse_value(has_equals ? trim(rest.substr(1)) : rest);
+  if (!value) return fail(assignment.place + ": " + value.error().message);
+  assignment.value = *value;
+  if (setting->kind == Setting::Kind::kSwitch && !has_equals && value->empty()) {
+    assignment.value = "true";
+  }
+  if (setting->kind == Setting::Kind::kPath && !value->empty() && *value != "-") {
+    assignment.value = std::filesystem::path(path).parent_path() / *value;
+  }
+  return assignment;
+}
+
+}  // namespace
+
+Result<std::vector<Assignment>> parse_config(const std::vector<TextLine>& lines,
+                                             const std::string& path) {
+  std::vector<Assignment> assignments;
+  for (const TextLine& line : lines) {
+    if (line.text.starts_with('#') || line.text.starts_with(';')) continue;
+    auto parsed = parse_line(line.text, path, printable(path) + ":" + std::to_string(line.number));
+    if (!parsed) return fail(parsed.error());
+    const auto earlier = std::ranges::find(assignments, parsed->setting, &Assignment::setting);
+    if (earlier != assignments.end() && parsed->setting->kind != Setting::Kind::kList) {
+      return fail(parsed->place + ": set a second time, after " + earlier->place);
+    }
+    assignments.push_back(std::move(*parsed));
+  }
+  return assignments;
+}
+
+Result<std::vector<Assignment>> read_config(const std::string& path) {
+  const auto lines = read_text_lines(path, kMaxConfigBytes);
+  if (!lines) return fail(lines.error());
+  return parse_config(*lines, path);
+}
+
+}  // namespace circus

@@ -1,0 +1,220 @@
+#include "server/daemon/daemon.h"
+
+#include <fmt/core.h>
+
+#include <csignal>
+
+#include "common/log.h"
+#include "common/net/listener.h"
+#include "common/token_file.h"
+#include "common/units.h"
+#include "server/daemon/environment.h"
+
+namespace circus {
+namespace {
+
+constexpr Duration kHousekeepingInterval = 1s;
+constexpr Duration kPruneInterval = 1h;
+constexpr Duration kDrainPollInterval = 20ms;
+// A read from a hung disk cannot be cancelled, and must not keep the process from ending.
+constexpr unsigned kExitGraceSeconds = 5;
+
+// What is read again on SIGHUP.
+struct Secrets {
+  std::optional<TlsContext> tls;
+  std::optional<Tokens> tokens;
+  std::vector<Error> errors;
+};
+
+// Each stands alone, so that a bad certificate does not keep a revoked token alive.
+Secrets load_secrets(const Settings& settings) {
+  Secrets secrets;
+  if (!settings.tls_certificate.empty()) {
+    auto context = TlsContext::load(settings.tls_certificate, settings.tls_key);
+    if (context) secrets.tls = std::move(*context);
+    if (!context) secrets.errors.push_back(context.error());
+  }
+  if (!settings.token_file.empty()) {
+    const auto tokens = read_token_file(settings.token_file);
+    if (tokens) secrets.tokens.emplace(*tokens);
+    if (!tokens) secrets.errors.push_back(tokens.error());
+  }
+  return secrets;
+}
+
+// Only a folder that was asked for is worth refusing to start over.
+Result<HashStore> open_hash_store(const Settings& settings) {
+  if (!settings.state_folder.empty()) return HashStore::open(settings.state_folder);
+  const auto folder = default_state_folder();
+  auto store = folder ? HashStore::open(*folder) : fail(folder.error());
+  if (store) return store;
+  log_warning(store.error().message + "; without --state-dir they are made anew for each use");
+  return HashStore();
+}
+
+Result<std::vector<Descriptor>> open_listeners(const Settings& settings) {
+  auto activated = activated_sockets();
+  if (!activated || !activated->empty()) return activated;
+  const std::vector<std::string> fallback = {std::string(kDefaultListenAddress)};
+  auto listeners = listen_on(settings.listen.empty() ? fallback : settings.listen);
+  if (listeners || listeners.error().code != EADDRINUSE) return listeners;
+  return fail(listeners.error().message + "; choose another port with --listen");
+}
+
+sigset_t awaited_signals() {
+  sigset_t signals;
+  sigemptyset(&signals);
+  for (const int signal : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&signals, signal);
+  return signals;
+}
+
+// Negative if none came in time.
+int await_signal(Duration timeout) {
+  const sigset_t signals = awaited_signals();
+  const timespec limit{timeout / 1s, (timeout % 1s) / 1ns};
+  return sigtimedwait(&signals, nullptr, &limit);
+}
+
+class Daemon {
+ public:
+  Daemon(const Settings& settings, ServedFolder folder, HashStore store)
+      : settings_(settings),
+        files_(std::move(folder), std::move(store), settings.files, counters_),
+        gateway_(files_, counters_, settings.gateway, [this] { return server_->connections(); }) {}
+  Daemon(const Daemon&) = delete;
+  Daemon& operator=(const Daemon&) = delete;
+  // Work on the disks posts to the loops, so it ends after they stop and before they are freed.
+  ~Daemon() {
+    if (server_) server_->stop();
+    files_.finish();
+  }
+
+  Result<> start() {
+    auto server = HttpServer::create(settings_.server, gateway_);
+    if (!server) return fail(server.error());
+    server_ = std::move(*server);
+    if (const std::vector<Error> errors = load_files(); !errors.empty()) return fail(errors[0]);
+    auto listeners = open_listeners(settings_);
+    if (!listeners) return fail(listeners.error());
+
+    for (Descriptor& listener : *listeners) {
+      announce(Endpoint::local(listener.get()));
+      server_->listen(std::move(listener));
+    }
+    notify_service_manager("READY=1");
+    return {};
+  }
+
+  void serve() {
+    for (;;) {
+      const int signal = await_signal(kHousekeepingInterval);
+      if (signal == SIGHUP) reload();
+      if (signal == SIGINT || signal == SIGTERM) {
+        return drain(signal == SIGTERM ? settings_.drain_time : 0s);
+      }
+      keep_house();
+    }
+  }
+
+ private:
+  void announce(const Endpoint& endpoint) const {
+    log_info(fmt::format("serving {} at http{}://{}/ (policy {}, {} on {} thread{})",
+                         files_.folder().path(), settings_.tls_key.empty() ? "" : "s",
+                         endpoint.text(), policy_name(settings_.files.policy),
+                         server_->backend_name(), settings_.server.threads,
+                         settings_.server.threads == 1 ? "" : "s"));
+    if (settings_.listen.empty() && endpoint.address.is_loopback()) {
+      log_info("only this machine can connect; to open it up, add --listen [::]:7470");
+    }
+  }
+
+  std::vector<Error> load_files() {
+    Secrets secrets = load_secrets(settings_);
+    if (secrets.tls) server_->use_tls(std::move(*secrets.tls));
+    if (secrets.tokens) gateway_.require(std::move(*secrets.tokens));
+    if (!settings_.access_log.empty()) {
+      const auto opened = open_access_log(settings_.access_log);
+      if (!opened) secrets.errors.push_back(opened.error());
+    }
+    return std::move(secrets.errors);
+  }
+
+  void reload() {
+    notify_service_manager("RELOADING=1");
+    const std::vector<Error> errors = load_files();
+    for (const Error& error : errors) log_error(error.message + "; keeping the one in use");
+    log_info(errors.empty() ? "reloaded" : "reloaded in part");
+    notify_service_manager("READY=1");
+  }
+
+  // On the pool, so that a slow disk cannot keep signals waiting.
+  void keep_house() {
+    if (keeping_house_.exchange(true)) return;
+    const bool prune = Clock::now() >= next_prune_;
+    if (prune) next_prune_ = Clock::now() + kPruneInterval;
+    files_.pool().submit([this, prune] {
+      files_.close_idle();
+      if (prune) files_.hash_store().prune();
+      keeping_house_ = false;
+    });
+  }
+
+  void drain(Duration limit) {
+    notify_service_manager("STOPPING=1");
+    server_->drain();
+    if (limit > 0s) log_info("draining: downloads have " + format_duration(limit) + " to finish");
+    const Instant deadline = Clock::now() + limit;
+    while (server_->connections() > 0 && Clock::now() < deadline) {
+      const int signal = await_signal(kDrainPollInterval);
+      if (signal == SIGINT || signal == SIGTERM) break;
+    }
+    log_info(fmt::format("stopping: sent {}, read {} from disk", format_bytes(counters_.sent_bytes),
+                         format_bytes(counters_.disk_read_bytes)));
+  }
+
+  const Settings& settings_;
+  Counters counters_;
+  FileTable files_;
+  Gateway gateway_;
+  std::unique_ptr<HttpServer> server_;
+  std::atomic<bool> keeping_house_ = false;
+  Instant next_prune_;
+};
+
+Result<> serve(const Settings& settings) {
+  auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
+  if (!folder) return fail(folder.error());
+  auto store = open_hash_store(settings);
+  if (!store) return fail(store.error());
+  Daemon daemon(settings, std::move(*folder), std::move(*store));
+  if (auto started = daemon.start(); !started) return started;
+  daemon.serve();
+  (void)std::signal(SIGALRM, [](int) { _exit(0); });
+  alarm(kExitGraceSeconds);
+  return {};
+}
+
+}  // namespace
+
+Result<> check_settings(const Settings& settings) {
+  const auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
+  if (!folder) return fail(folder.error());
+  const Secrets secrets = load_secrets(settings);
+  if (!secrets.errors.empty()) return fail(secrets.errors[0]);
+  return {};
+}
+
+Result<> run_daemon(const Settings& settings) {
+  // Threads inherit the mask, so these signals reach await_signal() alone.
+  const sigset_t signals = awaited_signals();
+  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  for (const int signal : {SIGPIPE, SIGXFSZ}) (void)std::signal(signal, SIG_IGN);
+  raise_open_file_limit();
+
+  start_logging();
+  auto outcome = serve(settings);
+  stop_logging();
+  return outcome;
+}
+
+}  // namespace circus

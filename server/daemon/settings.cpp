@@ -1,0 +1,170 @@
+#include "server/daemon/settings.h"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <array>
+
+#include "common/net/listener.h"
+#include "common/units.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+using Kind = Setting::Kind;
+using Value = const std::string&;
+
+constexpr size_t kMaxThreads = 256;
+constexpr size_t kMaxDefaultThreads = 8;
+constexpr size_t kMaxConnectionLimit = 1'000'000;
+
+template <typename T, size_t Count>
+using Choices = std::array<std::pair<std::string_view, T>, Count>;
+
+constexpr Choices<Policy, 3> kPolicies = {{{"resident", Policy::kResident},
+                                           {"classic", Policy::kClassic},
+                                           {"in-order", Policy::kInOrder}}};
+constexpr Choices<IoChoice, 3> kIoChoices = {
+    {{"auto", IoChoice::kAuto}, {"uring", IoChoice::kUring}, {"epoll", IoChoice::kEpoll}}};
+constexpr Choices<bool, 8> kSwitchWords = {{{"true", true},
+                                            {"false", false},
+                                            {"yes", true},
+                                            {"no", false},
+                                            {"on", true},
+                                            {"off", false},
+                                            {"1", true},
+                                            {"0", false}}};
+
+template <typename T, size_t Count>
+Result<> set_choice(T& field, Value value, const Choices<T, Count>& choices) {
+  std::string names;
+  for (const auto& [name, choice] : choices) {
+    if (equal_ignoring_case(value, name)) {
+      field = choice;
+      return {};
+    }
+    names.append(names.empty() ? "" : ", ").append(name);
+  }
+  return fail("'" + printable(value) + "' is not one of " + names);
+}
+
+Result<> set_text(std::string& field, Value value) {
+  field = value;
+  return {};
+}
+
+Result<> set_count(size_t& field, Value value, size_t most) {
+  field = parse_decimal(value).value_or(0);
+  if (field >= 1 && field <= most) return {};
+  return fail("'" + printable(value) + "' is not a whole number from 1 to " + std::to_string(most));
+}
+
+Result<> set_time(Duration& field, Value value) {
+  const auto time = parse_duration(value);
+  if (!time) return fail(time.error());
+  field = *time;
+  return {};
+}
+
+Result<> set_timeout(Duration& field, Value value) {
+  auto outcome = set_time(field, value);
+  if (outcome && field == 0s) return fail("a time-out must be longer than 0");
+  return outcome;
+}
+
+Result<> add_listen(Settings& settings, Value value) {
+  settings.listen.push_back(value);
+  return check_listen_address(value);
+}
+
+// clang-format off
+constexpr auto kSettings = std::to_array<Setting>({
+  {"Serving", "dir", Kind::kPath, "DIR", "The folder to serve",
+   [](Settings& s, Value v) { return set_text(s.folder, v); }},
+  {"Serving", "listen", Kind::kList, "ADDR:PORT",
+   "Default 127.0.0.1:7470; [::]:7470 is every address. Repeatable", add_listen},
+  {"Serving", "state-dir", Kind::kPath, "DIR",
+   "Where hashes are kept; default ~/.local/state/circus",
+   [](Settings& s, Value v) { return set_text(s.state_folder, v); }},
+  {"Serving", "follow-symlinks", Kind::kSwitch, "", "Also serve links that lead out of DIR",
+   [](Settings& s, Value v) { return set_choice(s.follow_symlinks, v, kSwitchWords); }},
+  {"Serving", "settle-time", Kind::kValue, "TIME",
+   "Serve a file once it has gone unwritten this long; default 1s",
+   [](Settings& s, Value v) { return set_time(s.files.settle_time, v); }},
+  {"Serving", "access-log", Kind::kPath, "FILE", "Log each request here; - is standard output",
+   [](Settings& s, Value v) { return set_text(s.access_log, v); }},
+
+  {"Access", "tls-cert", Kind::kPath, "FILE", "Serve https with this certificate chain (PEM)",
+   [](Settings& s, Value v) { return set_text(s.tls_certificate, v); }},
+  {"Access", "tls-key", Kind::kPath, "FILE", "The certificate's key (PEM)",
+   [](Settings& s, Value v) { return set_text(s.tls_key, v); }},
+  {"Access", "token-file", Kind::kPath, "FILE", "Require one of the tokens in this file, one a line",
+   [](Settings& s, Value v) { return set_text(s.token_file, v); }},
+  {"Access", "trusted-proxy", Kind::kList, "ADDR[/BITS]",
+   "Believe X-Forwarded-For from here. Repeatable",
+   [](Settings& s, Value v) { return s.gateway.proxies.add(v); }},
+
+  {"Limits", "max-connections", Kind::kValue, "N", "Answer 503 past this many; default 16384",
+   [](Settings& s, Value v) {
+     return set_count(s.server.limits.max_connections, v, kMaxConnectionLimit); }},
+  {"Limits", "request-timeout", Kind::kValue, "TIME", "For a request to arrive whole; default 30s",
+   [](Settings& s, Value v) { return set_timeout(s.server.limits.request_timeout, v); }},
+  {"Limits", "idle-timeout", Kind::kValue, "TIME", "Between requests; default 75s",
+   [](Settings& s, Value v) { return set_timeout(s.server.limits.idle_timeout, v); }},
+  {"Limits", "send-timeout", Kind::kValue, "TIME", "While a client takes nothing; default 60s",
+   [](Settings& s, Value v) { return set_timeout(s.server.limits.send_timeout, v); }},
+  {"Limits", "drain-time", Kind::kValue, "TIME",
+   "For downloads to finish after SIGTERM; default 30s",
+   [](Settings& s, Value v) { return set_time(s.drain_time, v); }},
+
+  {"Tuning", "threads", Kind::kValue, "N", "Event loops; default one a core, up to 8",
+   [](Settings& s, Value v) { return set_count(s.server.threads, v, kMaxThreads); }},
+  {"Tuning", "policy", Kind::kValue, "NAME", "Block order: resident (default), classic or in-order",
+   [](Settings& s, Value v) { return set_choice(s.files.policy, v, kPolicies); }},
+  {"Tuning", "io", Kind::kValue, "NAME", "auto (default), uring or epoll",
+   [](Settings& s, Value v) { return set_choice(s.server.io, v, kIoChoices); }},
+});
+// clang-format on
+
+Result<> apply(Settings& settings, const Assignment& assignment) {
+  if (assignment.value.empty()) return fail(assignment.place + ": the value is missing");
+  const auto outcome = assignment.setting->apply(settings, assignment.value);
+  return outcome ? outcome : fail(assignment.place + ": " + outcome.error().message);
+}
+
+}  // namespace
+
+Settings::Settings() {
+  cpu_set_t cores;
+  const int count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
+  server.threads = std::min<size_t>(count, kMaxDefaultThreads);
+}
+
+std::span<const Setting> all_settings() { return kSettings; }
+
+std::string_view policy_name(Policy policy) {
+  return std::ranges::find(kPolicies, policy, &std::pair<std::string_view, Policy>::second)->first;
+}
+
+Result<Settings> make_settings(std::span<const Assignment> from_file,
+                               std::span<const Assignment> from_flags) {
+  Settings settings;
+  Settings overridden;  // A bad line is reported even where a flag hides it.
+  for (const Assignment& line : from_file) {
+    const bool has_flag =
+        std::ranges::find(from_flags, line.setting, &Assignment::setting) != from_flags.end();
+    if (const auto set = apply(has_flag ? overridden : settings, line); !set)
+      return fail(set.error());
+  }
+  for (const Assignment& flag : from_flags) {
+    if (const auto set = apply(settings, flag); !set) return fail(set.error());
+  }
+  if (settings.folder.empty()) return fail("name the folder to serve: circusd DIR");
+  if (settings.tls_certificate.empty() != settings.tls_key.empty()) {
+    return fail("tls-cert and tls-key go together: give both, even if they are one file");
+  }
+  return settings;
+}
+
+}  // namespace circus

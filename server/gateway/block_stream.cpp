@@ -1,0 +1,184 @@
+#include "server/gateway/block_stream.h"
+
+#include "common/loop/off_loop.h"
+#include "proto/text.h"
+#include "server/gateway/want_request.h"
+
+namespace circus {
+namespace {
+
+constexpr Duration kProgressInterval = 1s;
+// Stored hashes stay true to the opening's version, but the bytes of a rewritten file do not.
+constexpr Duration kVersionCheckInterval = 250ms;
+constexpr uint32_t kMaxBlocksToRootOnLoop = 64;
+
+class BlockStream {
+ public:
+  BlockStream(Transfer& transfer, const Want& want, const BlockSet& blocks)
+      : transfer_(transfer),
+        exchange_(transfer.exchange()),
+        file_(transfer.file()),
+        want_(want),
+        blocks_(blocks),
+        max_blocks_(want.max_blocks == 0 ? kMaxBlockCount : want.max_blocks) {}
+
+  // All that lies between the opening and the ending. Gives the root, if it is known.
+  Task<Result<std::optional<Hash>>> write_body() {
+    Result<> outcome;
+    if (!want_.version.empty() && want_.version != file_.version()) {
+      outcome = fail(printable(file_.name()) + " has changed", kFileChanged);
+    }
+    if (outcome && want_.recheck) {
+      outcome = co_await OffLoop(exchange_.loop(), file_.disk().pool,
+                                 [&] { return transfer_.active().recheck(want_.runs); });
+    }
+    if (outcome && want_.hashes_only) outcome = co_await write_hashes();
+    if (outcome && !want_.hashes_only) outcome = co_await write_blocks();
+    while (outcome && hashing_) {
+      outcome = co_await advance_hashing();
+      if (outcome && hashing_) outcome = co_await wait();
+    }
+    if (outcome) outcome = co_await file_.check(exchange_.loop());
+    if (!outcome) co_return fail(outcome.error());
+
+    ActiveFile& active = transfer_.active();
+    if (file_.geometry().block_count() <= kMaxBlocksToRootOnLoop) co_return active.root();
+    co_return co_await OffLoop(exchange_.loop(), file_.disk().pool, [&] { return active.root(); });
+  }
+
+ private:
+  Task<Result<>> write_blocks() {
+    std::unique_ptr<Subscription> data;
+    if (!blocks_.empty()) {
+      data = transfer_.subscribe(
+          {want_.runs, Demand::Need::kBytesAndHashes, want_.in_given_order, max_blocks_});
+    }
+    if (want_.with_root) {
+      start_hashing(max_blocks_ < blocks_.count() ? std::vector{file_.geometry().all()}
+                                                  : blocks_.complement().runs());
+    }
+    while (data) {
+      const auto run = co_await data->poll(transfer_.batch_blocks());
+      if (!run) co_return fail(run.error());
+      if (data->done()) break;
+      auto outcome = co_await advance_hashing();
+      if (outcome && run->empty()) outcome = co_await wait();
+      if (outcome && !run->empty()) outcome = co_await write_run(*run);
+      if (!outcome) co_return outcome;
+    }
+    co_return {};
+  }
+
+  Task<Result<>> write_run(BlockRun run) {
+    if (Clock::now() >= next_check_) {
+      auto current = co_await file_.check(exchange_.loop());
+      if (!current) co_return current;
+      next_check_ = Clock::now() + kVersionCheckInterval;
+    }
+    const ByteRange range = file_.geometry().range_of(run);
+    write(Blocks{run.first, transfer_.active().hashes(run), static_cast<uint32_t>(range.size)},
+          range.size);
+    co_return co_await transfer_.send(range);
+  }
+
+  Task<Result<>> write_hashes() {
+    std::vector<BlockRun> runs = blocks_.runs();
+    uint32_t allowance = max_blocks_;
+    for (BlockRun& run : runs) allowance -= (run = prefix(run, allowance)).count;
+    start_hashing(want_.with_root ? std::vector{file_.geometry().all()} : runs);
+
+    for (BlockRun rest : runs) {
+      while (!rest.empty()) {
+        auto outcome = co_await advance_hashing();
+        const Hashes frame{rest.first, transfer_.active().hashes(prefix(rest, kMaxHashesPerFrame))};
+        rest = after(rest, frame.run().count);
+        if (outcome && frame.hashes.empty()) outcome = co_await wait();
+        if (outcome && !frame.hashes.empty()) {
+          write(frame);
+          outcome = co_await transfer_.flush();
+        }
+        if (!outcome) co_return outcome;
+      }
+    }
+    co_return {};
+  }
+
+  void start_hashing(std::vector<BlockRun> runs) {
+    if (!runs.empty()) hashing_ = transfer_.subscribe({std::move(runs), Demand::Need::kHashes});
+  }
+
+  // Takes note of what has been hashed, which has the schedule go on to the next.
+  Task<Result<>> advance_hashing() {
+    while (hashing_) {
+      const auto run = co_await hashing_->poll(kMaxBlockCount);
+      if (!run) co_return fail(run.error());
+      if (hashing_->done()) hashing_.reset();
+      if (run->empty()) break;
+    }
+    co_return {};
+  }
+
+  Task<Result<>> wait() {
+    if (Clock::now() >= next_progress_) write(transfer_.active().progress());
+    const Deadline deadline{next_progress_};
+    co_return co_await transfer_.await_news(deadline);
+  }
+
+  void write(const Frame& frame, uint64_t data_bytes = 0) {
+    exchange_.write(encode_frame(frame), data_bytes);
+    next_progress_ = Clock::now() + kProgressInterval;
+  }
+
+  Transfer& transfer_;
+  Exchange& exchange_;
+  OpenFile& file_;
+  const Want& want_;
+  const BlockSet& blocks_;
+  const uint32_t max_blocks_;
+  std::unique_ptr<Subscription> hashing_;  // For blocks that are hashed without being sent.
+  Instant next_progress_ = Clock::now() + kProgressInterval;
+  Instant next_check_ = Clock::now() + kVersionCheckInterval;
+};
+
+Ending ending_for(const Error& error) {
+  Ending ending{.status = Ending::Status::kUnreadable, .message = error.message};
+  if (error.code == kFileChanged) ending.status = Ending::Status::kChanged;
+  if (error.code == ECANCELED) ending.status = Ending::Status::kStopping;
+  return ending;
+}
+
+}  // namespace
+
+ResponseHead block_stream_head() {
+  ResponseHead head(HttpStatus::kOk);
+  head.add("Content-Type", kBlockStreamType).add("Vary", "Accept");
+  head.add("Cache-Control", "no-store").add("X-Accel-Buffering", "no");
+  return head;
+}
+
+Task<> write_block_stream(Transfer& transfer, const Want& want, const BlockSet& blocks) {
+  const OpenFile& file = transfer.file();
+  Exchange& exchange = transfer.exchange();
+  exchange.write(encode_frame(Opening{file.geometry(), file.stamp().modified, file.version()}));
+  BlockStream stream(transfer, want, blocks);
+  const auto root = co_await stream.write_body();
+  exchange.write(encode_frame(root ? Ending{.root = *root} : ending_for(root.error())));
+}
+
+Task<> serve_block_stream(Transfer& transfer) {
+  Exchange& exchange = transfer.exchange();
+  const OpenFile& file = transfer.file();
+  Parsed<Want> want = Want{.runs = {file.geometry().all()}};
+  if (exchange.request().method == "POST") want = parse_want(exchange.request().body);
+  // Runs of another version need not fit this one; the answer to them is a "changed" ending.
+  if (want && !want->version.empty() && want->version != file.version()) want->runs.clear();
+  const Parsed<BlockSet> blocks =
+      want.and_then([&](const Want& parsed) { return wanted_blocks(parsed, file.geometry()); });
+  if (!blocks) co_return co_await exchange.refuse(HttpStatus::kBadRequest, blocks.error());
+
+  exchange.begin(block_stream_head(), std::nullopt);
+  if (!exchange.is_head()) co_await write_block_stream(transfer, *want, *blocks);
+  if (!transfer.broken()) co_await exchange.finish();
+}
+
+}  // namespace circus

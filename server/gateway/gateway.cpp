@@ -1,0 +1,97 @@
+#include "server/gateway/gateway.h"
+
+#include "common/log.h"
+#include "server/gateway/access_line.h"
+#include "server/gateway/block_stream.h"
+#include "server/gateway/plain_file.h"
+#include "server/gateway/refusals.h"
+
+namespace circus {
+namespace {
+
+// No file's path can start so, since names that start with a dot are hidden.
+constexpr std::string_view kOwnPrefix = ".circus/";
+constexpr std::string_view kHealthPath = ".circus/health";
+
+ResponseHead uncached(std::string_view content_type) {
+  ResponseHead head(HttpStatus::kOk);
+  return head.add("Content-Type", content_type).add("Cache-Control", "no-store");
+}
+
+}  // namespace
+
+Gateway::Gateway(FileTable& files, const Counters& counters, Options options,
+                 std::function<size_t()> count_connections)
+    : files_(files),
+      counters_(counters),
+      options_(std::move(options)),
+      count_connections_(std::move(count_connections)) {}
+
+void Gateway::require(Tokens tokens) {
+  const std::lock_guard lock(tokens_mutex_);
+  tokens_ = std::make_shared<const Tokens>(std::move(tokens));
+}
+
+bool Gateway::admits(const HttpRequest& request) const {
+  std::unique_lock lock(tokens_mutex_);
+  const std::shared_ptr<const Tokens> tokens = tokens_;
+  lock.unlock();
+  return !tokens || tokens->admit(request.header("Authorization").value_or(""));
+}
+
+IpAddress Gateway::client_of(const Exchange& exchange) const {
+  return options_.proxies.client(exchange.socket().remote().address,
+                                 exchange.request().header("X-Forwarded-For").value_or(""));
+}
+
+Task<> Gateway::handle(Exchange& exchange) {
+  const HttpRequest& request = exchange.request();
+  const auto target = parse_url_target(request.target);
+  if (request.method != "GET" && request.method != "HEAD" && request.method != "POST") {
+    co_await exchange.refuse(HttpStatus::kMethodNotAllowed, "this server is read-only");
+  } else if (!target) {
+    co_await exchange.refuse(HttpStatus::kBadRequest, target.error());
+  } else if (target->path == kHealthPath) {
+    co_await exchange.respond(uncached("text/plain"), "ok\n");
+  } else if (!admits(request)) {
+    co_await exchange.refuse(HttpStatus::kUnauthorized,
+                             "a valid token is needed, as Bearer or as the password");
+  } else if (target->path.starts_with(kOwnPrefix)) {
+    co_await serve_own(exchange, std::string_view(target->path).substr(kOwnPrefix.size()));
+  } else {
+    co_await serve_content(exchange, *target);
+  }
+}
+
+Task<> Gateway::serve_own(Exchange& exchange, std::string_view name) {
+  if (name == "metrics") {
+    const std::string text = metrics_.text(counters_, files_, count_connections_());
+    co_await exchange.respond(uncached("text/plain; version=0.0.4; charset=utf-8"), text);
+  } else {
+    co_await exchange.refuse(HttpStatus::kNotFound, "there is no such page");
+  }
+}
+
+Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
+  auto file = co_await files_.open(exchange.loop(), target.path);
+  if (file && target.ends_in_slash) file = fail_errno("open", target.path, ENOTDIR);
+  if (!file && file.error().code == EISDIR) {
+    co_return co_await exchange.refuse(HttpStatus::kForbidden, "this is a folder");
+  }
+  if (!file) co_return co_await refuse_for(exchange, file.error());
+
+  Client client{client_of(exchange)};
+  Transfer transfer(exchange, std::move(*file), client);
+  if (exchange.request().method == "POST" || exchange.request().accepts(kBlockStreamType)) {
+    co_await serve_block_stream(transfer);
+  } else {
+    co_await serve_plain_file(transfer, target);
+  }
+}
+
+void Gateway::record(const Exchange& exchange) {
+  metrics_.count_response(exchange.status(), exchange.finished());
+  if (access_log_is_open()) log_access(access_line(exchange, client_of(exchange)));
+}
+
+}  // namespace circus

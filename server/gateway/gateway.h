@@ -1,0 +1,48 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <mutex>
+
+#include "common/http/connection.h"
+#include "proto/url_path.h"
+#include "server/gateway/metrics.h"
+#include "server/gateway/tokens.h"
+#include "server/gateway/trusted_proxies.h"
+#include "server/store/file_table.h"
+
+namespace circus {
+
+// Admits each request and routes it.
+class Gateway final : public HttpHandler {
+ public:
+  struct Options {
+    TrustedProxies proxies;
+  };
+
+  Gateway(FileTable& files, const Counters& counters, Options options,
+          std::function<size_t()> count_connections);
+
+  // From now on, everything but the health check needs one of these. Thread-safe.
+  void require(Tokens tokens);
+
+  Task<> handle(Exchange& exchange) override;
+  void record(const Exchange& exchange) override;
+
+ private:
+  [[nodiscard]] bool admits(const HttpRequest& request) const;
+  [[nodiscard]] IpAddress client_of(const Exchange& exchange) const;
+  Task<> serve_own(Exchange& exchange, std::string_view name);
+  Task<> serve_content(Exchange& exchange, const UrlTarget& target);
+
+  FileTable& files_;
+  const Counters& counters_;
+  const Options options_;
+  const std::function<size_t()> count_connections_;
+  Metrics metrics_;
+
+  mutable std::mutex tokens_mutex_;
+  std::shared_ptr<const Tokens> tokens_;
+};
+
+}  // namespace circus

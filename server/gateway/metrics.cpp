@@ -1,0 +1,54 @@
+#include "server/gateway/metrics.h"
+
+#include <fmt/core.h>
+
+#include "common/log.h"
+
+namespace circus {
+namespace {
+
+std::string heading(std::string_view name, std::string_view help) {
+  return fmt::format("# HELP circus_{0} {1}\n# TYPE circus_{0} {2}\n", name, help,
+                     name.ends_with("_total") ? "counter" : "gauge");
+}
+
+std::string metric(std::string_view name, std::string_view help, uint64_t value) {
+  return heading(name, help) + fmt::format("circus_{} {}\n", name, value);
+}
+
+}  // namespace
+
+void Metrics::count_response(HttpStatus status, bool whole) {
+  ++responses_.at(static_cast<size_t>(status));
+  if (!whole) ++cut_responses_;
+}
+
+std::string Metrics::text(const Counters& counters, const FileTable& files,
+                          size_t connections) const {
+  const auto open_files = files.files();
+  size_t downloads = 0;
+  for (const auto& file : open_files) downloads += file->download_count();
+
+  std::string text = heading("build_info", "The server's version.");
+  text += "circus_build_info{version=\"" CIRCUS_VERSION "\"} 1\n";
+  text += metric("sent_bytes_total", "Bytes of files sent to clients.", counters.sent_bytes);
+  text += metric("disk_read_bytes_total", "Bytes read from disk.", counters.disk_read_bytes);
+  text += metric("hashed_bytes_total", "Bytes hashed.", counters.hashed_bytes);
+  text += metric("cache_misses_total", "Blocks found evicted when they were about to be used.",
+                 counters.cache_misses);
+  text += metric("connections", "Open connections.", connections);
+  text += metric("downloads", "Downloads in a file's schedule.", downloads);
+  text += metric("open_files", "Files held open.", open_files.size());
+  text += metric("dropped_log_lines_total", "Lines that a slow log lost.", dropped_log_lines());
+  text += metric("cut_responses_total", "Responses that were not sent whole.", cut_responses_);
+  text += heading("responses_total", "Responses that have ended, by status.");
+  for (size_t code = 0; code < kStatusCodes; ++code) {
+    const uint64_t count = responses_.at(code);
+    if (count > 0 || code == static_cast<size_t>(HttpStatus::kOk)) {
+      text += fmt::format("circus_responses_total{{code=\"{}\"}} {}\n", code, count);
+    }
+  }
+  return text;
+}
+
+}  // namespace circus

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <string>
+
+#include "common/http/message.h"
+#include "server/counters.h"
+#include "server/store/file_table.h"
+
+namespace circus {
+
+// Counts responses, and writes all figures in Prometheus's text format. Thread-safe.
+class Metrics {
+ public:
+  void count_response(HttpStatus status, bool whole);
+
+  [[nodiscard]] std::string text(const Counters& counters, const FileTable& files,
+                                 size_t connections) const;
+
+ private:
+  static constexpr size_t kStatusCodes = 600;
+
+  std::array<std::atomic<uint64_t>, kStatusCodes> responses_{};
+  std::atomic<uint64_t> cut_responses_ = 0;
+};
+
+}  // namespace circus

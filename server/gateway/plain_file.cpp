@@ -1,0 +1,163 @@
+#include "server/gateway/plain_file.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+
+#include "proto/http_date.h"
+#include "proto/ranges.h"
+#include "server/gateway/file_headers.h"
+#include "server/gateway/refusals.h"
+
+namespace circus {
+namespace {
+
+// This much at the end is copied instead of sent from the page cache, and checked before it goes.
+// A small response thus leaves in one write.
+constexpr uint64_t kCheckedTailBytes = 16 * kKiB;
+// Shorter ranges are read as they are, with no schedule and nothing extra.
+constexpr uint64_t kMinScheduledBytes = 1 * kMiB;
+
+// A piece of the body: some text, then some of the file.
+struct Part {
+  std::string text;
+  ByteRange range;
+};
+
+struct Body {
+  std::vector<Part> parts;
+  std::string closing;
+
+  [[nodiscard]] uint64_t size() const {
+    uint64_t total = closing.size();
+    for (const Part& part : parts) total += part.text.size() + part.range.size;
+    return total;
+  }
+};
+
+Conditions conditions_of(const HttpRequest& request) {
+  return {request.header("Range"),
+          request.header("If-Range"),
+          request.header("If-Match"),
+          request.header("If-None-Match"),
+          request.header("If-Modified-Since"),
+          request.header("If-Unmodified-Since")};
+}
+
+std::string content_range(ByteRange range, uint64_t file_bytes) {
+  return fmt::format("bytes {}-{}/{}", range.offset, range.end() - 1, file_bytes);
+}
+
+// Also adds the headers that describe it.
+Body body_for(const std::vector<ByteRange>& ranges, const OpenFile& file, std::string_view type,
+              ResponseHead& head) {
+  const uint64_t file_bytes = file.stamp().size;
+  if (ranges.size() <= 1) {
+    head.add("Content-Type", type);
+    if (!ranges.empty()) head.add("Content-Range", content_range(ranges[0], file_bytes));
+    return {.parts = {{.range = ranges.empty() ? ByteRange{0, file_bytes} : ranges[0]}}};
+  }
+  // A file cannot hold its own version, which depends on the moment it was last written.
+  const std::string& boundary = file.version();
+  head.add("Content-Type", "multipart/byteranges; boundary=" + boundary);
+  Body body{.closing = fmt::format("\r\n--{}--\r\n", boundary)};
+  for (const ByteRange range : ranges) {
+    body.parts.push_back({fmt::format("\r\n--{}\r\nContent-Type: {}\r\nContent-Range: {}\r\n\r\n",
+                                      boundary, type, content_range(range, file_bytes)),
+                          range});
+  }
+  return body;
+}
+
+// Sends `range` up to `end`. Its whole blocks go through the schedule, which reads ahead of them
+// and offers them to the file's other downloads.
+Task<Result<>> send_range(Transfer& transfer, ByteRange range, uint64_t end) {
+  const Geometry& geometry = transfer.file().geometry();
+  const BlockRun blocks = geometry.blocks_within(range);
+  uint64_t offset = range.offset;
+  if (range.size >= kMinScheduledBytes && !blocks.empty()) {
+    const auto subscription = transfer.subscribe({{blocks}, Demand::Need::kBytes, true});
+    for (;;) {
+      const auto run = co_await subscription->poll(transfer.batch_blocks());
+      if (!run) co_return fail(run.error());
+      if (subscription->done()) break;
+      Result<> outcome;
+      if (run->empty()) {
+        outcome = co_await transfer.await_news({});
+      } else {
+        const ByteRange next{offset, std::min(geometry.range_of(*run).end(), end) - offset};
+        outcome = co_await transfer.send(next);
+        offset = next.end();
+      }
+      if (!outcome) co_return outcome;
+    }
+  }
+  co_return co_await transfer.send({offset, end - offset});
+}
+
+Task<Result<>> send_body(Transfer& transfer, const Body& body) {
+  for (const Part& part : body.parts) {
+    const bool last = &part == &body.parts.back();
+    const uint64_t tail_bytes = last ? std::min(part.range.size, kCheckedTailBytes) : 0;
+    const uint64_t tail_offset = part.range.end() - tail_bytes;
+    transfer.exchange().write(part.text);
+    auto outcome = co_await send_range(transfer, part.range, tail_offset);
+    if (outcome && tail_bytes > 0) {
+      outcome = co_await transfer.queue_checked({tail_offset, tail_bytes});
+    }
+    if (!outcome) co_return outcome;
+  }
+  transfer.exchange().write(body.closing);
+  co_return {};
+}
+
+ResponseHead head_for(HttpStatus status, const Validators& validators) {
+  ResponseHead head(status);
+  head.add("ETag", validators.etag);
+  head.add("Last-Modified", format_http_date(validators.modified_seconds));
+  head.add("Accept-Ranges", "bytes").add("Vary", "Accept");
+  return head;
+}
+
+}  // namespace
+
+Task<> serve_plain_file(Transfer& transfer, const UrlTarget& target) {
+  using Kind = Selection::Kind;
+  Exchange& exchange = transfer.exchange();
+  const OpenFile& file = transfer.file();
+  const std::string etag = '"' + file.version() + '"';
+  const Validators validators{etag, file.stamp().modified.seconds};
+  const Selection selection =
+      select_bytes(conditions_of(exchange.request()), validators, file.stamp().size);
+
+  if (selection.kind == Kind::kPreconditionFailed) {
+    co_return co_await exchange.refuse(HttpStatus::kPreconditionFailed, "the file has changed");
+  }
+  if (selection.kind == Kind::kNotModified) {
+    co_return co_await exchange.respond(head_for(HttpStatus::kNotModified, validators), "");
+  }
+  if (selection.kind == Kind::kUnsatisfiable || selection.kind == Kind::kTooManyRanges) {
+    ResponseHead head = head_for(HttpStatus::kRangeNotSatisfiable, validators);
+    head.add("Content-Range", fmt::format("bytes */{}", file.stamp().size));
+    const std::string cause = selection.kind == Kind::kUnsatisfiable
+                                  ? "the range lies outside the file\n"
+                                  : fmt::format("more than {} ranges are asked for\n", kMaxRanges);
+    co_return co_await exchange.respond(head.add("Content-Type", "text/plain"), cause);
+  }
+
+  ResponseHead head = head_for(
+      selection.kind == Kind::kWhole ? HttpStatus::kOk : HttpStatus::kPartialContent, validators);
+  const std::string_view type = content_type_for(target.path);
+  // An origin of its own keeps a served page away from ours, and from the user's credentials.
+  if (can_script(type)) head.add("Content-Security-Policy", "sandbox");
+  if (target.parameter("download")) head.add("Content-Disposition", attachment_for(target.path));
+  const Body body = body_for(selection.ranges, file, type, head);
+
+  exchange.begin(head, body.size());
+  Result<> outcome;
+  if (!exchange.is_head()) outcome = co_await send_body(transfer, body);
+  if (outcome) co_return co_await exchange.finish();
+  if (!exchange.flushed()) co_await refuse_for(exchange, outcome.error());
+}
+
+}  // namespace circus

@@ -1,0 +1,31 @@
+#include "server/gateway/refusals.h"
+
+#include "common/log.h"
+#include "server/store/open_file.h"
+
+namespace circus {
+
+Task<> refuse_for(Exchange& exchange, const Error& error) {
+  switch (error.code) {
+    case ENOENT:
+    case ENOTDIR:
+    case ENAMETOOLONG:
+    case ELOOP:
+      return exchange.refuse(HttpStatus::kNotFound, "there is no such file or folder");
+    case EACCES:
+    case EPERM:
+      return exchange.refuse(HttpStatus::kForbidden, "the server has no permission to read it");
+    case EBUSY:
+    case kFileChanged:
+    case ECANCELED:
+    case EMFILE:
+    case ENFILE:
+    case ENOMEM:
+      return exchange.refuse(HttpStatus::kUnavailable, error.message);
+    default:
+      log_error(error.message);
+      return exchange.refuse(HttpStatus::kInternalError, error.message);
+  }
+}
+
+}  // namespace circus

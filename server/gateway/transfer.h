@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "common/http/exchange.h"
+#include "server/store/subscription.h"
+
+namespace circus {
+
+// Who a response goes to.
+struct Client {
+  IpAddress address;
+};
+
+// The sending of one file's bytes within a response. The loop never waits for the disk: what may
+// not be in memory is sent from one of the disk's threads.
+class Transfer {
+ public:
+  Transfer(Exchange& exchange, std::shared_ptr<ActiveFile> file, Client& client)
+      : exchange_(exchange), file_(std::move(file)), client_(client), wakeup_(exchange.loop()) {}
+
+  [[nodiscard]] Exchange& exchange() const { return exchange_; }
+  [[nodiscard]] ActiveFile& active() const { return *file_; }
+  [[nodiscard]] OpenFile& file() const { return file_->file(); }
+
+  [[nodiscard]] std::unique_ptr<Subscription> subscribe(Demand demand) const;
+  // Sends what is queued.
+  Task<Result<>> flush();
+  // The same, and then waits until a subscription has news or the deadline comes.
+  Task<Result<>> await_news(Deadline deadline);
+
+  // Sends what is queued and then these bytes, and returns when the socket has room for more.
+  Task<Result<>> send(ByteRange range);
+  // Queues a few bytes by copying, once the file is known to be still at its version.
+  Task<Result<>> queue_checked(ByteRange range);
+  // Whether a failure has left the response so that nothing more can be added to it.
+  [[nodiscard]] bool broken() const { return broken_; }
+
+  // How many blocks to ask for next: what the client takes in a few milliseconds.
+  [[nodiscard]] uint32_t batch_blocks() const { return file().geometry().blocks_for(batch_bytes_); }
+
+ private:
+  Task<Attempt> attempt(ByteRange range);
+  Task<Result<>> send_all(ByteRange range);
+
+  Exchange& exchange_;
+  const std::shared_ptr<ActiveFile> file_;
+  Client& client_;
+  const Wakeup wakeup_;
+  uint64_t batch_bytes_ = kMinBlockBytes;
+  bool broken_ = false;
+};
+
+}  // namespace circus

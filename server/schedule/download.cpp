@@ -1,0 +1,105 @@
+#include "server/schedule/download.h"
+
+#include <algorithm>
+#include <cassert>
+#include <utility>
+
+namespace circus {
+namespace {
+
+// With very large blocks, one is still made ready while another is being sent.
+constexpr uint32_t kMinWindowBlocks = 2;
+
+}  // namespace
+
+Download::Download(FilePosition& file, Policy policy, Demand demand)
+    : file_(file),
+      need_(demand.need),
+      ordered_(demand.in_given_order || policy == Policy::kInOrder),
+      lacking_(file.geometry.block_count()),
+      allowance_(demand.max_blocks) {
+  for (const BlockRun run : demand.runs) lacking_.insert(run);
+  if (ordered_) {
+    planner_ =
+        make_ordered_planner(demand.in_given_order ? std::move(demand.runs) : lacking_.runs());
+  } else {
+    planner_ =
+        policy == Policy::kClassic ? make_classic_planner(file) : make_resident_planner(file);
+  }
+}
+
+BlockSet Download::unsent() const {
+  BlockSet blocks = lacking_;
+  for (const BlockRun run : plan_) blocks.insert(run);
+  return blocks;
+}
+
+uint32_t Download::room() const {
+  const uint32_t window =
+      std::max(file_.geometry.blocks_for(read_ahead_.window_bytes()), kMinWindowBlocks);
+  if (!may_plan() || planned_blocks_ >= window) return 0;
+  return std::min(window - planned_blocks_, allowance_);
+}
+
+void Download::refresh() {
+  const BlockSet& region = file_.region.blocks();
+  if (std::exchange(oldest_seen_, file_.region.oldest()) != oldest_seen_) {
+    const auto intact = [&](BlockRun run) { return region.leading_members(run) == run.count; };
+    if (!std::ranges::all_of(plan_, intact)) give_up_plan();
+  }
+  while (room() > 0) {
+    const BlockRun choice = planner_->choose(lacking_, room());
+    const BlockRun in_region = prefix(choice, region.leading_members(choice));
+    if (in_region.empty()) return;
+    add_to_plan(in_region, false);
+  }
+}
+
+BlockRun Download::next_read() {
+  assert(hungry());
+  const uint32_t most = std::min(file_.geometry.blocks_for(read_ahead_.read_bytes()), allowance_);
+  const BlockRun choice = planner_->choose(lacking_, most);
+  return prefix(choice, file_.region.blocks().leading_absent(choice));
+}
+
+BlockRun Download::lead() {
+  const BlockRun run = next_read();
+  assert(!run.empty());
+  file_.region.append(run);
+  add_to_plan(run, true);
+  return run;
+}
+
+void Download::sent(BlockRun run) {
+  const auto entry =
+      std::ranges::find_if(plan_, [&](BlockRun planned) { return planned.contains(run.first); });
+  assert(entry != plan_.end() && run.end() <= entry->end());
+  const BlockRun before = prefix(*entry, run.first - entry->first);
+  *entry = after(*entry, before.count + run.count);
+  const auto rest = entry->empty() ? plan_.erase(entry) : entry;
+  if (!before.empty()) plan_.insert(rest, before);
+  planned_blocks_ -= run.count;
+  read_ahead_.sent(file_.geometry.range_of(run).size);
+}
+
+void Download::add_to_plan(BlockRun run, bool from_disk) {
+  if (!plan_.empty() && plan_.back().end() == run.first) {
+    plan_.back().count += run.count;
+  } else {
+    plan_.push_back(run);
+  }
+  lacking_.erase(run);
+  planned_blocks_ += run.count;
+  allowance_ -= run.count;
+  planner_->planned(run, from_disk);
+}
+
+void Download::give_up_plan() {
+  planner_->rewind(plan_.front().first);
+  for (const BlockRun run : plan_) lacking_.insert(run);
+  plan_.clear();
+  allowance_ += std::exchange(planned_blocks_, 0);
+  read_ahead_.evicted();
+}
+
+}  // namespace circus

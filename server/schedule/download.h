@@ -1,0 +1,69 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+#include <vector>
+
+#include "proto/block_set.h"
+#include "server/schedule/planner.h"
+#include "server/schedule/read_ahead.h"
+
+namespace circus {
+
+// What a download asks of the scheduler.
+struct Demand {
+  enum class Need : uint8_t { kBytesAndHashes, kBytes, kHashes };
+
+  std::vector<BlockRun> runs;  // Inside the file, and not overlapping.
+  Need need = Need::kBytesAndHashes;
+  bool in_given_order = false;
+  uint32_t max_blocks = kMaxBlockCount;
+};
+
+// One download's blocks. Each is lacking, then planned, then sent. The plan is the next few blocks,
+// all in the region, in the order in which they should go.
+class Download {
+ public:
+  Download(FilePosition& file, Policy policy, Demand demand);
+
+  [[nodiscard]] Demand::Need need() const { return need_; }
+  [[nodiscard]] bool ordered() const { return ordered_; }
+  [[nodiscard]] bool done() const { return plan_.empty() && !may_plan(); }
+  [[nodiscard]] const std::deque<BlockRun>& plan() const { return plan_; }
+  // Planned or lacking.
+  [[nodiscard]] BlockSet unsent() const;
+
+  // Brings the plan up to date with the region.
+  void refresh();
+  // After refresh(): whether only the disk can fill the plan, which makes this a frontrunner.
+  [[nodiscard]] bool hungry() const { return room() > 0; }
+  // What it would have the disk read; and planning that read, which puts it in the region.
+  // Both require hungry().
+  [[nodiscard]] BlockRun next_read();
+  BlockRun lead();
+
+  void waited() { read_ahead_.waited(); }
+  // `run` lies within one run of the plan.
+  void sent(BlockRun run);
+  // No longer wanted, unless already planned.
+  void forgo(BlockRun run) { lacking_.erase(run); }
+
+ private:
+  [[nodiscard]] bool may_plan() const { return !lacking_.empty() && allowance_ > 0; }
+  [[nodiscard]] uint32_t room() const;
+  void add_to_plan(BlockRun run, bool from_disk);
+  void give_up_plan();
+
+  FilePosition& file_;
+  const Demand::Need need_;
+  const bool ordered_;
+  BlockSet lacking_;
+  uint32_t allowance_;  // How many more blocks may be planned.
+  std::unique_ptr<Planner> planner_;
+  std::deque<BlockRun> plan_;
+  uint32_t planned_blocks_ = 0;
+  Region::Position oldest_seen_ = 0;
+  ReadAhead read_ahead_;
+};
+
+}  // namespace circus

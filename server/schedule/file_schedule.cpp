@@ -1,0 +1,164 @@
+#include "server/schedule/file_schedule.h"
+
+#include <algorithm>
+
+namespace circus {
+namespace {
+
+constexpr uint64_t kHashingTurnBytes = 2 * kMiB;
+
+// The share of the region that a miss takes with it, as a divisor. The region grows back with every
+// read, so this trades knowledge of the cache against the number of misses.
+constexpr uint32_t kTrimAfterCheapMiss = 32;
+constexpr uint32_t kTrimAfterCostlyMiss = 6;
+
+}  // namespace
+
+FileSchedule::FileSchedule(const Geometry& geometry, Policy policy, MissCost miss_cost)
+    : policy_(policy),
+      miss_cost_(miss_cost),
+      file_(geometry),
+      reading_(geometry.block_count()),
+      hashing_(geometry.block_count()),
+      hashed_(geometry.block_count()),
+      arrival_(geometry.block_count()) {}
+
+DownloadId FileSchedule::join(Demand demand) {
+  const DownloadId id = ++last_id_;
+  Download& download = downloads_.try_emplace(id, file_, policy_, std::move(demand)).first->second;
+  if (download.need() != Demand::Need::kBytes) ++hash_users_;
+  if (download.need() == Demand::Need::kHashes) {
+    for (const BlockRun run : hashed_.runs()) download.forgo(run);
+  }
+  return id;
+}
+
+void FileSchedule::leave(DownloadId id) {
+  if (download(id).need() != Demand::Need::kBytes) --hash_users_;
+  hungry_.leave(id);
+  short_of_hashes_.leave(id);
+  downloads_.erase(id);
+}
+
+std::optional<FileSchedule::Pick> FileSchedule::next(DownloadId id, uint32_t max_count) {
+  Download& download = downloads_.at(id);
+  download.refresh();
+  std::optional<Pick> pick;
+  for (const BlockRun planned : download.plan()) {
+    const BlockRun ready = ready_part(download, prefix(planned, max_count));
+    if (!ready.empty()) {
+      pick = {ready, download.need() != Demand::Need::kHashes && !trusted(ready.first)};
+    }
+    if (pick || download.ordered()) break;
+  }
+  if (!pick) download.waited();
+  if (pick && !pick->doubtful) download.sent(pick->run);
+  return pick;
+}
+
+bool FileSchedule::confirm(DownloadId id, BlockRun run) {
+  Download& download = downloads_.at(id);
+  const auto& plan = download.plan();
+  const auto holds_run = [&](BlockRun planned) {
+    return planned.first == run.first && planned.count >= run.count;
+  };
+  const auto candidates_end = download.ordered() && !plan.empty() ? plan.begin() + 1 : plan.end();
+  if (std::none_of(plan.begin(), candidates_end, holds_run)) return false;
+  download.sent(run);
+  return true;
+}
+
+void FileSchedule::missed(BlockIndex block) {
+  Region& region = file_.region;
+  if (!region.blocks().contains(block) || reading_.contains(block) || trusted(block)) return;
+  region.drop_through(block);
+  const uint32_t divisor =
+      miss_cost_ == MissCost::kLittle ? kTrimAfterCheapMiss : kTrimAfterCostlyMiss;
+  for (uint32_t margin = region.blocks().count() / divisor; margin > 0; --margin) {
+    const BlockIndex oldest = region.run_at(region.oldest()).first;
+    if (reading_.contains(oldest) || trusted(oldest)) break;
+    region.drop_through(oldest);
+  }
+}
+
+std::optional<FileSchedule::Read> FileSchedule::take_read() {
+  while (const auto id = hungry_.take()) {
+    Download& download = downloads_.at(*id);
+    download.refresh();  // Reads for others may have fed it since.
+    std::optional<Read> read;
+    if (download.hungry()) {
+      read = {download.lead(), hash_users_ > 0};
+      reading_.insert(read->run);
+    }
+    review(*id);
+    if (read) return read;
+  }
+  return std::nullopt;
+}
+
+std::optional<FileSchedule::Pick> FileSchedule::take_hashing() {
+  while (const auto id = short_of_hashes_.take()) {
+    Download& download = downloads_.at(*id);
+    download.refresh();
+    const BlockRun run = unhashed_part(download);
+    hashing_.insert(run);
+    review(*id);
+    if (!run.empty()) return Pick{run, !trusted(run.first)};
+  }
+  return std::nullopt;
+}
+
+BlockRun FileSchedule::wished_read(DownloadId id) {
+  Download& download = downloads_.at(id);
+  download.refresh();
+  return download.hungry() ? download.next_read() : BlockRun{};
+}
+
+void FileSchedule::loaded(BlockRun run) {
+  reading_.erase(run);
+  for (BlockIndex block = run.first; block < run.end(); ++block) arrival_[block] = ++arrivals_;
+}
+
+void FileSchedule::hashed(BlockRun run) {
+  hashed_.insert(run);
+  for (auto& [id, download] : downloads_) {
+    if (download.need() == Demand::Need::kHashes) download.forgo(run);
+  }
+}
+
+void FileSchedule::review(DownloadId id) {
+  Download& download = downloads_.at(id);
+  download.refresh();
+  if (download.hungry()) hungry_.join(id);
+  if (!unhashed_part(download).empty()) short_of_hashes_.join(id);
+}
+
+BlockRun FileSchedule::ready_part(const Download& download, BlockRun run) const {
+  run = prefix(run, reading_.leading_absent(run));
+  return download.need() == Demand::Need::kBytes ? run : prefix(run, hashed_.leading_members(run));
+}
+
+// The first planned blocks that are in memory, need a hash, and are not being given one.
+BlockRun FileSchedule::unhashed_part(const Download& download) const {
+  if (download.need() == Demand::Need::kBytes || hashed_.is_full()) return {};
+  const uint32_t most = file_.geometry.blocks_for(kHashingTurnBytes);
+  for (const BlockRun planned : download.plan()) {
+    BlockRun found;
+    for (BlockIndex block = planned.first; block < planned.end() && found.count < most; ++block) {
+      if (!hashed_.contains(block) && !hashing_.contains(block) && !reading_.contains(block)) {
+        found = {found.empty() ? block : found.first, found.count + 1};
+      } else if (!found.empty()) {
+        break;
+      }
+    }
+    if (!found.empty()) return found;
+  }
+  return {};
+}
+
+bool FileSchedule::trusted(BlockIndex block) const {
+  return arrival_[block] != 0 &&
+         arrivals_ - arrival_[block] < file_.geometry.blocks_for(kTrustedBytes);
+}
+
+}  // namespace circus

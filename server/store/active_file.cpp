@@ -1,0 +1,310 @@
+#include "server/store/active_file.h"
+
+#include <algorithm>
+
+#include "common/log.h"
+#include "proto/merkle.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+// A read is handed out in pieces of this size, so that sending overlaps the rest of it.
+constexpr uint64_t kPieceBytes = 1 * kMiB;
+// A download that comes in batches is not surveyed for again and again.
+constexpr Duration kSurveyInterval = 5s;
+constexpr Duration kRecheckInterval = 250ms;
+constexpr uint32_t kMaxRecheckedBlocks = 4;
+// Within the coarsest time stamps' step, a file can change without getting a new version.
+constexpr Duration kMinAgeToKeepHashes = 2s;
+
+FileSchedule::MissCost miss_cost(const PageCache& cache) {
+  const bool costs_a_read =
+      cache.probe() == PageCache::Probe::kTouch || cache.probe() == PageCache::Probe::kNoWaitRead;
+  return costs_a_read ? FileSchedule::MissCost::kASeek : FileSchedule::MissCost::kLittle;
+}
+
+Turns::Taker taker_for(const std::shared_ptr<ActiveFile>& file, void (ActiveFile::*turn)()) {
+  return std::make_shared<const std::function<void()>>([weak = std::weak_ptr(file), turn] {
+    if (const auto alive = weak.lock()) ((*alive).*turn)();
+  });
+}
+
+}  // namespace
+
+std::shared_ptr<ActiveFile> ActiveFile::create(std::unique_ptr<OpenFile> file, Policy policy,
+                                               const HashStore& store) {
+  std::shared_ptr<ActiveFile> active(new ActiveFile(std::move(file), policy, store));
+  active->read_turn_ = taker_for(active, &ActiveFile::take_read_turn);
+  active->hashing_turn_ = taker_for(active, &ActiveFile::take_hashing_turn);
+  return active;
+}
+
+ActiveFile::ActiveFile(std::unique_ptr<OpenFile> file, Policy policy, const HashStore& store)
+    : file_(std::move(file)),
+      policy_(policy),
+      store_(store),
+      schedule_(file_->geometry(), policy, miss_cost(file_->cache())) {}
+
+DownloadId ActiveFile::join(Demand demand, Wakeup wakeup, std::string client) {
+  Lock lock(mutex_);
+  const bool plain = demand.need == Demand::Need::kBytes;
+  const bool load_hashes = !plain && hashes_.empty() && store_.keeps(file_->stamp());
+  const bool survey = policy_ == Policy::kResident && !demand.in_given_order &&
+                      !demand.runs.empty() && file_->stamp().size > ReadAhead::kMaxReadBytes &&
+                      members_.empty() && Clock::now() >= next_survey_;
+  if (!plain) hashes_.resize(file_->geometry().block_count());
+  if (survey) next_survey_ = Clock::now() + kSurveyInterval;
+
+  const DownloadId id = schedule_.join(std::move(demand));
+  members_.emplace(id, Member{std::move(wakeup), std::move(client), plain});
+  if (load_hashes || survey) {
+    ++preparations_;
+    lock.unlock();
+    file_->disk().pool.submit(
+        [self = shared_from_this(), load_hashes, survey] { self->prepare(load_hashes, survey); });
+  }
+  return id;
+}
+
+void ActiveFile::leave(DownloadId id) {
+  const Lock lock(mutex_);
+  schedule_.leave(id);
+  members_.erase(id);
+}
+
+Result<ActiveFile::Step> ActiveFile::next(DownloadId id, uint32_t max_count) {
+  Lock lock(mutex_);
+  if (failure_) return fail(*failure_);
+  Member& member = members_.at(id);
+  Step step;
+  if (member.plain || preparations_ == 0) {
+    adopt_cached_blocks(id);
+    step.pick = schedule_.next(id, max_count);
+    step.done = !step.pick && schedule_.download(id).done();
+    if (step.pick) adopt_cached_blocks(id);
+    schedule_.review(id);
+  }
+  member.waiting = !step.pick && !step.done;
+  ask_for_turns(std::move(lock));
+  return step;
+}
+
+bool ActiveFile::confirm(DownloadId id, BlockRun run) {
+  Lock lock(mutex_);
+  const bool confirmed = schedule_.confirm(id, run);
+  adopt_cached_blocks(id);
+  schedule_.review(id);
+  ask_for_turns(std::move(lock));
+  return confirmed;
+}
+
+void ActiveFile::missed(BlockIndex block) {
+  ++file_->counters().cache_misses;
+  const Lock lock(mutex_);
+  schedule_.missed(block);
+}
+
+std::vector<Hash> ActiveFile::hashes(BlockRun run) const {
+  const Lock lock(mutex_);
+  const uint32_t count = schedule_.hashed_blocks().leading_members(run);
+  if (count == 0) return {};
+  return {hashes_.begin() + run.first, hashes_.begin() + run.first + count};
+}
+
+std::optional<Hash> ActiveFile::root() {
+  Lock lock(mutex_);
+  if (root_ || !schedule_.hashed_blocks().is_full()) return root_;
+  lock.unlock();  // A full list is never written again.
+  const std::optional<Hash> root = merkle_root(file_->geometry(), hashes_);
+  lock.lock();
+  return root_ = root;
+}
+
+Result<> ActiveFile::recheck(const std::vector<BlockRun>& runs) {
+  Lock lock(mutex_);
+  if (Clock::now() < next_recheck_) return {};
+  next_recheck_ = Clock::now() + kRecheckInterval;
+  lock.unlock();
+
+  uint32_t allowance = kMaxRecheckedBlocks;
+  for (const BlockRun wanted : runs) {
+    const BlockRun run = prefix(wanted, allowance);
+    if (run.empty()) continue;
+    allowance -= run.count;
+    file_->cache().request(file_->geometry().range_of(run));
+    const auto actual = file_->hash(run);
+    if (!actual) return fail(actual.error());
+    const std::vector<Hash> known = hashes(run);
+    if (std::equal(known.begin(), known.end(), actual->begin())) continue;
+
+    const Error stale{printable(file_->name()) + " no longer matches its hashes", kFileChanged};
+    log_warning(stale.message +
+                "; it was changed without a new time stamp, or the disk is failing");
+    store_.erase(file_->stamp());
+    fail_all(stale);
+    return fail(stale);
+  }
+  return {};
+}
+
+Progress ActiveFile::progress() const {
+  const Lock lock(mutex_);
+  return {work_done_, schedule_.hashed_blocks().count()};
+}
+
+bool ActiveFile::failed() const {
+  const Lock lock(mutex_);
+  return failure_.has_value();
+}
+
+size_t ActiveFile::download_count() const {
+  const Lock lock(mutex_);
+  return members_.size();
+}
+
+ActiveFile::Snapshot ActiveFile::snapshot() const {
+  const Lock lock(mutex_);
+  Snapshot snapshot{schedule_.position().region.blocks(), schedule_.position().cursor, {}};
+  for (const auto& [id, member] : members_) {
+    const Download& download = schedule_.download(id);
+    snapshot.clients.push_back(
+        {member.client, download.need(), download.ordered(), download.unsent()});
+  }
+  return snapshot;
+}
+
+void ActiveFile::prepare(bool load_hashes, bool survey) {
+  const Geometry& geometry = file_->geometry();
+  BlockSet stored(geometry.block_count());
+  std::vector<Hash> stored_hashes(load_hashes ? geometry.block_count() : 0);
+  if (load_hashes) {
+    store_.load(file_->stamp(), [&](BlockIndex block, const Hash& hash) {
+      stored.insert(block);
+      stored_hashes[block] = hash;
+    });
+  }
+  const DiskMeter meter;
+  const std::vector<BlockRun> cached =
+      survey ? file_->cache().survey(geometry) : std::vector<BlockRun>();
+  file_->count_read(meter.read_bytes(file_->cache(), 0));
+
+  const Lock lock(mutex_);
+  for (const BlockRun run : schedule_.hashed_blocks().runs()) stored.erase(run);
+  for (const BlockRun run : stored.runs()) {
+    std::copy_n(&stored_hashes[run.first], run.count, &hashes_[run.first]);
+    schedule_.hashed(run);
+  }
+  for (const BlockRun run : cached) schedule_.found_cached(run);
+  --preparations_;
+  wake_all();
+}
+
+void ActiveFile::take_read_turn() {
+  Lock lock(mutex_);
+  const auto read = failure_ ? std::nullopt : schedule_.take_read();
+  ask_for_turns(std::move(lock));
+  if (!read) return;
+
+  const Geometry& geometry = file_->geometry();
+  const PageCache& cache = file_->cache();
+  DiskMeter meter;
+  cache.request(geometry.range_of(read->run));
+  bool used_disk = false;
+  for (BlockRun rest = read->run; !rest.empty();) {
+    const BlockRun piece = prefix(rest, geometry.blocks_for(kPieceBytes));
+    rest = after(rest, piece.count);
+    const auto arrived = cache.await(geometry.range_of(piece), file_->name());
+    if (!arrived) return fail_all(file_->explain(arrived.error()));
+    // Where reads are not accounted, the first wait stands for the rest of the request too.
+    if (!used_disk) {
+      const uint64_t bytes =
+          meter.read_bytes(cache, geometry.range_of({piece.first, piece.count + rest.count}).size);
+      file_->count_read(bytes);
+      used_disk = bytes > 0;
+    }
+    if (read->hash && hashes(piece).size() < piece.count) {
+      if (const auto kept = hash_and_keep(piece); !kept) return fail_all(kept.error());
+    }
+    const Lock publishing(mutex_);
+    schedule_.loaded(piece);
+    reading_from_cache_ = !used_disk;
+    wake_all();
+    meter = DiskMeter();
+  }
+}
+
+void ActiveFile::take_hashing_turn() {
+  Lock lock(mutex_);
+  const auto pick = failure_ ? std::nullopt : schedule_.take_hashing();
+  ask_for_turns(std::move(lock));
+  if (!pick) return;
+
+  const PageCache& cache = file_->cache();
+  const ByteRange range = file_->geometry().range_of(pick->run);
+  if (pick->doubtful && !cache.held(range.offset)) {
+    missed(pick->run.first);
+  } else {
+    const DiskMeter meter;
+    if (!cache.holds(range)) cache.request(range);
+    file_->count_read(meter.read_bytes(cache, 0));
+    if (const auto kept = hash_and_keep(pick->run); !kept) return fail_all(kept.error());
+  }
+  const Lock publishing(mutex_);
+  schedule_.hashing_ended(pick->run);
+  wake_all();
+}
+
+Result<> ActiveFile::hash_and_keep(BlockRun run) {
+  const bool lasting = age_of(file_->stamp().changed) >= kMinAgeToKeepHashes;
+  const auto hashes = file_->hash(run);
+  if (!hashes) return fail(hashes.error());
+  if (lasting && !failed()) {
+    static std::once_flag warned;
+    if (const auto saved = store_.save(file_->stamp(), run.first, *hashes); !saved) {
+      std::call_once(warned, log_warning, saved.error().message + "; hashes will be made anew");
+    }
+  }
+  const Lock lock(mutex_);
+  for (BlockIndex block = run.first; block < run.end(); ++block) {
+    if (!schedule_.hashed_blocks().contains(block)) hashes_[block] = (*hashes)[block - run.first];
+  }
+  schedule_.hashed(run);
+  return {};
+}
+
+void ActiveFile::fail_all(Error error) {
+  const Lock lock(mutex_);
+  if (failure_) return;
+  if (error.code != kFileChanged) log_error(error.message);
+  failure_ = std::move(error);
+  wake_all();
+}
+
+// Cached blocks should not queue for the disk. A probe that misses can cost a seek, though, so
+// after one we ask no more until a read turns out to have been in memory.
+void ActiveFile::adopt_cached_blocks(DownloadId id) {
+  while (reading_from_cache_) {
+    const BlockRun run = schedule_.wished_read(id);
+    if (run.empty()) return;
+    reading_from_cache_ = file_->cache().seems_to_hold(file_->geometry().range_of(run));
+    if (reading_from_cache_) schedule_.found_cached(run);
+  }
+}
+
+void ActiveFile::ask_for_turns(Lock lock) {
+  const bool read = !failure_ && schedule_.wants_read();
+  const bool hashing = !failure_ && schedule_.wants_hashing();
+  lock.unlock();
+  if (read) file_->disk().reads.ask(read_turn_);
+  if (hashing) file_->disk().hashing.ask(hashing_turn_);
+}
+
+void ActiveFile::wake_all() {
+  ++work_done_;
+  for (auto& [id, member] : members_) {
+    if (std::exchange(member.waiting, false)) member.wakeup.notify();
+  }
+}
+
+}  // namespace circus

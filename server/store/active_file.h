@@ -1,0 +1,106 @@
+#pragma once
+
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "common/loop/wakeup.h"
+#include "server/schedule/file_schedule.h"
+#include "server/store/hash_store.h"
+#include "server/store/open_file.h"
+
+namespace circus {
+
+// A file in use: its schedule and its hashes, shared by the downloads on all loops, and the reading
+// and hashing that the schedule calls for, done on the disk's threads. Thread-safe. Nothing here
+// blocks unless it says so. Downloads use it through a Subscription.
+class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
+ public:
+  struct Step {
+    std::optional<FileSchedule::Pick> pick;
+    bool done = false;  // With neither, the download's wake-up will say when to ask again.
+  };
+
+  struct Snapshot {
+    struct Client {
+      std::string name;
+      Demand::Need need;
+      bool ordered;
+      BlockSet unsent;
+    };
+    BlockSet region;
+    BlockIndex cursor;
+    std::vector<Client> clients;
+  };
+
+  static std::shared_ptr<ActiveFile> create(std::unique_ptr<OpenFile> file, Policy policy,
+                                            const HashStore& store);
+
+  [[nodiscard]] OpenFile& file() const { return *file_; }
+
+  DownloadId join(Demand demand, Wakeup wakeup, std::string client);
+  void leave(DownloadId id);
+  // As FileSchedule's. Once the file has changed or failed, next() gives that error to everyone.
+  Result<Step> next(DownloadId id, uint32_t max_count);
+  bool confirm(DownloadId id, BlockRun run);
+  void missed(BlockIndex block);
+
+  // Those of the run's first blocks that have one.
+  [[nodiscard]] std::vector<Hash> hashes(BlockRun run) const;
+  // Nothing until every block is hashed. Takes some milliseconds the first time.
+  [[nodiscard]] std::optional<Hash> root();
+  // Hashes a few of these blocks anew, as the rate limit allows. If a known hash was wrong, none
+  // can be trusted: all are forgotten, and this fails as a changed file does. Blocks.
+  Result<> recheck(const std::vector<BlockRun>& runs);
+
+  [[nodiscard]] Progress progress() const;
+  [[nodiscard]] bool failed() const;
+  [[nodiscard]] size_t download_count() const;
+  [[nodiscard]] Snapshot snapshot() const;
+
+ private:
+  struct Member {
+    Wakeup wakeup;
+    std::string client;
+    bool plain;  // Needs neither the stored hashes nor a survey.
+    bool waiting = false;
+  };
+  using Lock = std::unique_lock<std::mutex>;
+
+  ActiveFile(std::unique_ptr<OpenFile> file, Policy policy, const HashStore& store);
+
+  // On the disk's threads.
+  void prepare(bool load_hashes, bool survey);
+  void take_read_turn();
+  void take_hashing_turn();
+  Result<> hash_and_keep(BlockRun run);
+  void fail_all(Error error);
+
+  // With the mutex held.
+  void adopt_cached_blocks(DownloadId id);
+  void ask_for_turns(Lock lock);
+  void wake_all();
+
+  const std::unique_ptr<OpenFile> file_;
+  const Policy policy_;
+  const HashStore& store_;
+  Turns::Taker read_turn_;
+  Turns::Taker hashing_turn_;
+
+  mutable std::mutex mutex_;
+  FileSchedule schedule_;
+  std::unordered_map<DownloadId, Member> members_;
+  std::vector<Hash> hashes_;  // Empty until somebody needs hashes.
+  std::optional<Hash> root_;
+  std::optional<Error> failure_;
+  uint64_t work_done_ = 0;
+  size_t preparations_ = 0;
+  bool reading_from_cache_ = true;
+  Instant next_survey_;
+  Instant next_recheck_;
+};
+
+}  // namespace circus

@@ -1,0 +1,57 @@
+#include "server/store/file_stamp.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+
+#include "proto/text.h"
+#include "proto/wire.h"
+
+namespace circus {
+namespace {
+
+constexpr size_t kVersionBytes = 12;
+constexpr int64_t kFarSeconds = int64_t{1} << 32U;  // Keeps nanoseconds from overflowing.
+
+}  // namespace
+
+Result<FileStamp> FileStamp::of(int fd, Source source, std::string_view name) {
+  const int sync = source == Source::kMemory ? AT_STATX_DONT_SYNC : AT_STATX_FORCE_SYNC;
+  struct statx status{};
+  if (statx(fd, "", AT_EMPTY_PATH | sync, STATX_BASIC_STATS, &status) != 0) {
+    return fail_errno("examine", name);
+  }
+  FileStamp stamp{.device = makedev(status.stx_dev_major, status.stx_dev_minor),
+                  .inode = status.stx_ino,
+                  .size = status.stx_size,
+                  .modified = {status.stx_mtime.tv_sec, status.stx_mtime.tv_nsec},
+                  .changed = {status.stx_ctime.tv_sec, status.stx_ctime.tv_nsec},
+                  .links = status.stx_nlink};
+  if (S_ISREG(status.stx_mode)) stamp.kind = Kind::kFile;
+  if (S_ISDIR(status.stx_mode)) stamp.kind = Kind::kFolder;
+  return stamp;
+}
+
+std::string FileStamp::version() const {
+  WireWriter fields;
+  fields.integer(inode).integer(size);
+  for (const FileTime& time : {modified, changed}) {
+    fields.integer(time.seconds).integer(time.nanoseconds);
+  }
+  return to_hex(bytes_of(sha256(fields.bytes())).substr(0, kVersionBytes));
+}
+
+bool FileStamp::same_content_as(const FileStamp& later) const {
+  return size == later.size && modified == later.modified &&
+         (changed == later.changed || links != later.links);
+}
+
+Duration age_of(FileTime time) {
+  const std::chrono::seconds seconds(std::clamp(time.seconds, -kFarSeconds, kFarSeconds));
+  return std::chrono::system_clock::now().time_since_epoch() - seconds -
+         std::chrono::nanoseconds(time.nanoseconds);
+}
+
+}  // namespace circus

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/clock.h"
+#include "common/error.h"
+#include "proto/frames.h"
+
+namespace circus {
+
+// What a file's metadata says about which content it has.
+struct FileStamp {
+  enum class Kind : uint8_t { kFile, kFolder, kOther };
+  enum class Source : uint8_t {
+    kMemory,  // What the kernel has at hand. Never waits, and is exact on local file systems.
+    kServer,  // May wait for a network file system.
+  };
+
+  uint64_t device = 0;
+  uint64_t inode = 0;
+  uint64_t size = 0;
+  FileTime modified;
+  FileTime changed;
+  uint32_t links = 0;
+  Kind kind = Kind::kOther;
+
+  // `name` is for messages.
+  static Result<FileStamp> of(int fd, Source source, std::string_view name);
+
+  // The same after a restart or a reboot, which may renumber devices.
+  [[nodiscard]] std::string version() const;
+  // Whether the same open file, stamped later, has not been written to. Gaining or losing a name
+  // moves the change time too, but leaves the content, so a file that is replaced by rename or
+  // deleted can be sent to its end.
+  [[nodiscard]] bool same_content_as(const FileStamp& later) const;
+
+  friend bool operator==(const FileStamp&, const FileStamp&) = default;
+};
+
+// By the wall clock; negative for a time in the future.
+[[nodiscard]] Duration age_of(FileTime time);
+
+}  // namespace circus

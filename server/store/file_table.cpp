@@ -1,0 +1,141 @@
+#include "server/store/file_table.h"
+
+#include <algorithm>
+
+#include "common/loop/off_loop.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+constexpr size_t kMaxOpeningThreads = 64;
+constexpr Duration kIdleTime = 10s;
+constexpr size_t kMaxIdleFiles = 1024;
+// A request waits this many settle times for a writer to finish before it is refused.
+constexpr int kMaxRests = 3;
+
+// The change time alone would also hold back a finished file that was just renamed into place, and
+// the modification time alone one that is dated in the future.
+Duration rest_needed(const FileStamp& stamp, Duration settle_time) {
+  const Duration quiet = age_of(std::min(stamp.modified, stamp.changed));
+  return std::clamp<Duration>(settle_time - quiet, 0s, settle_time);
+}
+
+bool is_idle(const std::shared_ptr<ActiveFile>& file) { return file.use_count() == 1; }
+
+}  // namespace
+
+FileTable::FileTable(ServedFolder folder, HashStore store, const Options& options,
+                     Counters& counters)
+    : folder_(std::move(folder)),
+      store_(std::move(store)),
+      options_(options),
+      counters_(counters),
+      pool_(kMaxOpeningThreads) {}
+
+Task<Result<std::shared_ptr<ActiveFile>>> FileTable::open(EventLoop& loop,
+                                                          const std::string& path) {
+  if (const auto entry = folder_.find_at_once(path)) {
+    auto known = lookup(entry->stamp);
+    if (known && known->file().cache().is_local()) co_return known;
+  }
+  FileStamp rested;
+  for (int rests = 0; !loop.stopping(); ++rests) {
+    auto found = co_await OffLoop(loop, pool_, [&] {
+      auto first_try = find(path, rested);
+      if (first_try || (first_try.error().code != EMFILE && first_try.error().code != ENFILE)) {
+        return first_try;
+      }
+      close_idle(true);
+      return find(path, rested);
+    });
+    if (!found) co_return fail(found.error());
+    if (found->file) co_return std::move(found->file);
+    if (rests == kMaxRests) break;
+    rested = found->stamp;
+    co_await loop.sleep(Deadline::after(found->rest));
+  }
+  co_return fail(printable(path) + " is still being written", EBUSY);
+}
+
+Result<FileTable::Found> FileTable::find(const std::string& path, const FileStamp& rested) {
+  const auto entry = folder_.find(path);
+  if (!entry) return fail(entry.error());
+  const FileStamp& stamp = entry->stamp;
+  if (stamp.kind == FileStamp::Kind::kFolder) return fail_errno("open", path, EISDIR);
+  if (stamp.size > kMaxFileBytes) return fail_errno("serve", path, EFBIG);
+  if (auto known = lookup(stamp)) return Found{std::move(known)};
+
+  const Duration rest = rest_needed(stamp, options_.settle_time);
+  if (rest > 0s && stamp != rested) return Found{nullptr, stamp, rest};
+  auto fd = entry->open(path);
+  if (!fd) return fail(fd.error());
+  return Found{add(std::move(*fd), stamp, path)};
+}
+
+std::shared_ptr<ActiveFile> FileTable::lookup(const FileStamp& stamp) {
+  const std::lock_guard lock(mutex_);
+  const auto slot = slots_.find({stamp.device, stamp.inode});
+  if (slot == slots_.end()) return nullptr;
+  const std::shared_ptr<ActiveFile>& file = slot->second.file;
+  if (file->file().stamp() != stamp || file->failed()) return nullptr;
+  slot->second.last_used = Clock::now();
+  return file;
+}
+
+std::shared_ptr<ActiveFile> FileTable::add(Descriptor fd, const FileStamp& stamp,
+                                           const std::string& path) {
+  auto opened = ActiveFile::create(
+      std::make_unique<OpenFile>(std::move(fd), stamp, path, disk_of(stamp.device), counters_),
+      options_.policy, store_);
+
+  std::unique_lock lock(mutex_);
+  Slot& slot = slots_[{stamp.device, stamp.inode}];
+  // A crowd opens a file at the same moment, and must end up sharing one.
+  if (!slot.file || slot.file->file().stamp() != stamp || slot.file->failed()) {
+    if (slot.file) superseded_.push_back(std::move(slot.file));
+    slot.file = opened;
+  }
+  slot.last_used = Clock::now();
+  std::shared_ptr<ActiveFile> file = slot.file;
+  const bool crowded = ++opened_since_sweep_ >= kMaxIdleFiles;
+  if (crowded) opened_since_sweep_ = 0;
+  lock.unlock();
+  if (crowded) close_idle(true);
+  return file;
+}
+
+Disk& FileTable::disk_of(uint64_t device) {
+  const std::lock_guard lock(disks_mutex_);
+  return disks_.try_emplace(device, device).first->second;
+}
+
+void FileTable::close_idle(bool however_recent) {
+  std::vector<std::shared_ptr<ActiveFile>> closing;  // Outlives the lock.
+  const std::lock_guard lock(mutex_);
+  const Instant now = Clock::now();
+  for (auto entry = slots_.begin(); entry != slots_.end();) {
+    Slot& slot = entry->second;
+    if (!is_idle(slot.file)) slot.last_used = now;
+    const bool expired = is_idle(slot.file) && (however_recent || now - slot.last_used > kIdleTime);
+    if (expired) closing.push_back(std::move(slot.file));
+    entry = expired ? slots_.erase(entry) : std::next(entry);
+  }
+  const auto idle = std::partition(superseded_.begin(), superseded_.end(), std::not_fn(is_idle));
+  closing.insert(closing.end(), idle, superseded_.end());
+  superseded_.erase(idle, superseded_.end());
+}
+
+void FileTable::finish() {
+  pool_.finish();
+  for (auto& [device, disk] : disks_) disk.pool.finish();
+}
+
+std::vector<std::shared_ptr<ActiveFile>> FileTable::files() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::shared_ptr<ActiveFile>> files = superseded_;
+  for (const auto& [key, slot] : slots_) files.push_back(slot.file);
+  return files;
+}
+
+}  // namespace circus

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <vector>
+
+#include "server/store/active_file.h"
+#include "server/store/served_folder.h"
+
+namespace circus {
+
+// The files that are open, one ActiveFile for each whatever name it is asked by, and their disks.
+// A file stays open for a while after its last use. Thread-safe.
+class FileTable {
+ public:
+  struct Options {
+    Policy policy = Policy::kResident;
+    Duration settle_time = 1s;  // How long a file must go unwritten before it is served.
+  };
+
+  FileTable(ServedFolder folder, HashStore store, const Options& options, Counters& counters);
+  FileTable(const FileTable&) = delete;
+  FileTable& operator=(const FileTable&) = delete;
+  ~FileTable() { finish(); }
+
+  // The current version of the file at a UrlTarget's path. The error's code is EISDIR for a folder,
+  // EBUSY for a file that is still being written, and ENOENT for all that is not served.
+  Task<Result<std::shared_ptr<ActiveFile>>> open(EventLoop& loop, const std::string& path);
+
+  // Closes what has been idle for a while, or all that is idle. Blocks.
+  void close_idle(bool however_recent = false);
+  // Waits for the work under way. Call it once no download is left, while the loops still exist.
+  void finish();
+
+  [[nodiscard]] std::vector<std::shared_ptr<ActiveFile>> files() const;
+  [[nodiscard]] const ServedFolder& folder() const { return folder_; }
+  [[nodiscard]] const HashStore& hash_store() const { return store_; }
+  // For work on the folder that may block.
+  [[nodiscard]] WorkerPool& pool() { return pool_; }
+
+ private:
+  struct Slot {
+    std::shared_ptr<ActiveFile> file;
+    Instant last_used;
+  };
+  // A file, or if it is too fresh, how it looked and how long to let it rest.
+  struct Found {
+    std::shared_ptr<ActiveFile> file;
+    FileStamp stamp;
+    Duration rest{};
+  };
+
+  std::shared_ptr<ActiveFile> lookup(const FileStamp& stamp);
+  Result<Found> find(const std::string& path, const FileStamp& rested);
+  std::shared_ptr<ActiveFile> add(Descriptor fd, const FileStamp& stamp, const std::string& path);
+  Disk& disk_of(uint64_t device);
+
+  const ServedFolder folder_;
+  const HashStore store_;
+  const Options options_;
+  Counters& counters_;
+  WorkerPool pool_;
+
+  std::mutex disks_mutex_;
+  std::map<uint64_t, Disk> disks_;
+
+  mutable std::mutex mutex_;
+  std::map<std::pair<uint64_t, uint64_t>, Slot> slots_;  // By device and inode.
+  // Older versions. They are closed from here, since closing a deleted file can take long.
+  std::vector<std::shared_ptr<ActiveFile>> superseded_;
+  size_t opened_since_sweep_ = 0;
+};
+
+}  // namespace circus

@@ -1,0 +1,98 @@
+#include "server/store/open_file.h"
+
+#include "common/file_io.h"
+#include "common/loop/off_loop.h"
+#include "proto/merkle.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+// Small enough to be hashed from the processor's cache.
+constexpr size_t kHashBufferBytes = 128 * kKiB;
+
+}  // namespace
+
+OpenFile::OpenFile(Descriptor fd, const FileStamp& stamp, std::string name, Disk& disk,
+                   Counters& counters)
+    : fd_(std::move(fd)),
+      stamp_(stamp),
+      name_(std::move(name)),
+      version_(stamp.version()),
+      geometry_(stamp.size),
+      cache_(fd_.get(), stamp.size),
+      disk_(disk),
+      counters_(counters),
+      last_seen_(stamp) {}
+
+Result<> OpenFile::check() {
+  std::unique_lock lock(check_mutex_);
+  const FileStamp before = last_seen_;
+  lock.unlock();
+  const auto now = FileStamp::of(fd(), FileStamp::Source::kServer, name_);
+  if (!now) return fail(now.error());
+  lock.lock();
+  changed_ = changed_ || !before.same_content_as(*now);
+  if (last_seen_ == before) last_seen_ = *now;
+  if (changed_) return fail(printable(name_) + " changed while it was being sent", kFileChanged);
+  return {};
+}
+
+Error OpenFile::explain(Error read_error) {
+  const auto current = check();
+  return !current && current.error().code == kFileChanged ? current.error() : std::move(read_error);
+}
+
+Result<> OpenFile::read_exactly(std::span<char> buffer, uint64_t offset) {
+  const auto count = read_at(fd(), buffer, offset, name_);
+  if (!count) return fail(explain(count.error()));
+  if (*count < buffer.size()) return fail(explain(fail_errno("read", name_, ENODATA).value()));
+  return {};
+}
+
+Result<> OpenFile::read(std::span<char> buffer, uint64_t offset) {
+  const DiskMeter meter;
+  const auto outcome = read_exactly(buffer, offset);
+  count_read(meter.read_bytes(cache_, buffer.size()));
+  return outcome ? check() : outcome;
+}
+
+Result<std::vector<Hash>> OpenFile::hash(BlockRun run) {
+  thread_local std::vector<char> buffer(kHashBufferBytes);
+  BlockHasher hasher(geometry_);
+  std::vector<Hash> hashes;
+  for (BlockIndex block = run.first; block < run.end(); ++block) {
+    const ByteRange range = geometry_.range_of(block);
+    for (uint64_t offset = range.offset; offset < range.end(); offset += buffer.size()) {
+      const std::span piece(buffer.data(), std::min<uint64_t>(buffer.size(), range.end() - offset));
+      if (const auto outcome = read_exactly(piece, offset); !outcome) return fail(outcome.error());
+      hasher.add({piece.data(), piece.size()});
+    }
+    hashes.push_back(hasher.finish());
+    counters_.hashed_bytes += range.size;
+  }
+  if (const auto current = check(); !current) return fail(current.error());
+  return hashes;
+}
+
+Task<Result<>> OpenFile::check(EventLoop& loop) {
+  if (cache_.is_local()) co_return check();
+  co_return co_await OffLoop(loop, disk_.pool, [&] { return check(); });
+}
+
+Task<Result<>> OpenFile::read(EventLoop& loop, std::span<char> buffer, uint64_t offset) {
+  if (cache_.read_at_once(buffer, offset)) co_return check();
+  co_return co_await OffLoop(loop, disk_.pool, [&] { return read(buffer, offset); });
+}
+
+void OpenFile::count_read(uint64_t bytes) {
+  disk_read_bytes_ += bytes;
+  counters_.disk_read_bytes += bytes;
+}
+
+void OpenFile::count_sent(uint64_t bytes) {
+  sent_bytes_ += bytes;
+  counters_.sent_bytes += bytes;
+}
+
+}  // namespace circus

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/descriptor.h"
+#include "common/loop/event_loop.h"
+#include "server/counters.h"
+#include "server/store/disk.h"
+#include "server/store/file_stamp.h"
+#include "server/store/page_cache.h"
+
+namespace circus {
+
+// The code of an error which says that a file is no longer at the version that was opened.
+inline constexpr int kFileChanged = ESTALE;
+
+// One version of one file, open for reading. Thread-safe.
+class OpenFile {
+ public:
+  // `name` is the path by which it was first asked for. May block.
+  OpenFile(Descriptor fd, const FileStamp& stamp, std::string name, Disk& disk, Counters& counters);
+
+  [[nodiscard]] int fd() const { return fd_.get(); }
+  [[nodiscard]] const std::string& name() const { return name_; }
+  [[nodiscard]] const FileStamp& stamp() const { return stamp_; }
+  [[nodiscard]] const std::string& version() const { return version_; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] const PageCache& cache() const { return cache_; }
+  [[nodiscard]] Disk& disk() const { return disk_; }
+  [[nodiscard]] Counters& counters() const { return counters_; }
+
+  // These may block. What they give was read while the file was at this version.
+  Result<> check();
+  Result<> read(std::span<char> buffer, uint64_t offset);
+  Result<std::vector<Hash>> hash(BlockRun run);
+  // A read that failed because the file changed says that instead. May block.
+  [[nodiscard]] Error explain(Error read_error);
+
+  // The same for a loop's thread, which they leave only if they must.
+  Task<Result<>> check(EventLoop& loop);
+  Task<Result<>> read(EventLoop& loop, std::span<char> buffer, uint64_t offset);
+
+  void count_read(uint64_t bytes);
+  void count_sent(uint64_t bytes);
+  [[nodiscard]] uint64_t disk_read_bytes() const { return disk_read_bytes_; }
+  [[nodiscard]] uint64_t sent_bytes() const { return sent_bytes_; }
+
+ private:
+  Result<> read_exactly(std::span<char> buffer, uint64_t offset);
+
+  const Descriptor fd_;
+  const FileStamp stamp_;
+  const std::string name_;
+  const std::string version_;
+  const Geometry geometry_;
+  const PageCache cache_;
+  Disk& disk_;
+  Counters& counters_;
+  std::atomic<uint64_t> disk_read_bytes_ = 0;
+  std::atomic<uint64_t> sent_bytes_ = 0;
+
+  std::mutex check_mutex_;
+  FileStamp last_seen_;
+  bool changed_ = false;
+};
+
+}  // namespace circus

@@ -1,0 +1,159 @@
+#include "server/store/page_cache.h"
+
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/resource.h>
+#include <sys/sendfile.h>
+#include <sys/uio.h>
+#include <sys/vfs.h>
+
+#include <algorithm>
+#include <array>
+#include <optional>
+
+#include "common/clock.h"
+#include "common/descriptor.h"
+#include "server/schedule/survey.h"
+
+namespace circus {
+namespace {
+
+constexpr long kCachestatCall = 451;  // Newer than Debian 12's headers.
+constexpr uint64_t kSectorBytes = 512;
+// The kernel evicts neighbouring pages together, so one byte stands for this many.
+constexpr uint64_t kSampleStrideBytes = 64 * kKiB;
+// One WILLNEED is silently cut to the device's read-ahead window, which is at least this.
+constexpr uint64_t kSmallestWindowBytes = 128 * kKiB;
+
+constexpr std::array<uint64_t, 8> kLocalFileSystems = {
+    EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC, BTRFS_SUPER_MAGIC, F2FS_SUPER_MAGIC,
+    TMPFS_MAGIC,      RAMFS_MAGIC,     SQUASHFS_MAGIC,    EROFS_SUPER_MAGIC_V1};
+
+// Nothing if the kernel will not say.
+std::optional<bool> ask_cachestat(int fd, ByteRange range) {
+  static const auto page_bytes = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  std::array<uint64_t, 2> question = {range.offset, range.size};
+  std::array<uint64_t, 5> answer{};  // The first is the number of cached pages.
+  if (syscall(kCachestatCall, fd, question.data(), answer.data(), 0) != 0) return std::nullopt;
+  return answer[0] == (range.end() - 1) / page_bytes - range.offset / page_bytes + 1;
+}
+
+ssize_t read_without_waiting(int fd, std::span<char> buffer, uint64_t offset) {
+  const iovec piece{buffer.data(), buffer.size()};
+  return preadv2(fd, &piece, 1, static_cast<off_t>(offset), RWF_NOWAIT);
+}
+
+bool has_byte(int fd, uint64_t offset) {
+  std::array<char, 1> byte;
+  return read_without_waiting(fd, byte, offset) == 1;
+}
+
+// As many as their cost allows: a touch that misses delays the first byte by a seek, and a
+// no-wait read that misses has the disk make one in the background.
+uint32_t survey_samples(PageCache::Probe probe, uint64_t file_bytes) {
+  if (probe == PageCache::Probe::kTouch) return 4;
+  if (probe != PageCache::Probe::kNoWaitRead) return 512;
+  return static_cast<uint32_t>(std::clamp<uint64_t>(file_bytes / (64 * kMiB), 8, 32));
+}
+
+rusage thread_usage() {
+  rusage usage{};
+  getrusage(RUSAGE_THREAD, &usage);
+  return usage;
+}
+
+}  // namespace
+
+PageCache::PageCache(int fd, uint64_t file_bytes) : fd_(fd) {
+  posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
+  struct statfs file_system{};
+  fstatfs(fd, &file_system);
+  const auto type = static_cast<uint32_t>(file_system.f_type);
+  local_ = std::ranges::find(kLocalFileSystems, type) != kLocalFileSystems.end();
+
+  std::array<char, 1> byte;
+  if (type == TMPFS_MAGIC || type == RAMFS_MAGIC) {
+    probe_ = Probe::kAlwaysCached;
+  } else if (local_ && ask_cachestat(fd, {0, 1})) {
+    // Elsewhere a cached page does not promise a quick answer: the file system may first want to
+    // ask its server, or keep its pages under another inode.
+    probe_ = Probe::kCachestat;
+  } else if (local_ && (read_without_waiting(fd, byte, file_bytes) >= 0 || errno == EAGAIN)) {
+    probe_ = Probe::kNoWaitRead;
+  }
+}
+
+bool PageCache::holds(ByteRange range) const {
+  if (range.size == 0 || probe_ == Probe::kAlwaysCached) return true;
+  if (probe_ == Probe::kTouch) return false;
+  // cachestat also counts pages that are still being read, which the last byte gives away.
+  if (probe_ == Probe::kCachestat) {
+    if (!ask_cachestat(fd_, range).value_or(false)) return false;
+    return has_byte(fd_, range.end() - 1) || errno == EOPNOTSUPP;
+  }
+  for (uint64_t offset = range.offset; offset + 1 < range.end(); offset += kSampleStrideBytes) {
+    if (!has_byte(fd_, offset)) return false;
+  }
+  return has_byte(fd_, range.end() - 1);
+}
+
+bool PageCache::read_at_once(std::span<char> buffer, uint64_t offset) const {
+  if (probe_ == Probe::kTouch) return false;
+  const ssize_t count = probe_ == Probe::kAlwaysCached
+                            ? pread(fd_, buffer.data(), buffer.size(), static_cast<off_t>(offset))
+                            : read_without_waiting(fd_, buffer, offset);
+  return count == static_cast<ssize_t>(buffer.size());
+}
+
+bool PageCache::held(uint64_t offset) const {
+  if (probe_ != Probe::kTouch) return holds({offset, 1});
+  const DiskMeter meter;
+  return await({offset, 1}, "") && !meter.slept();
+}
+
+std::vector<BlockRun> PageCache::survey(const Geometry& geometry) const {
+  // A miss leaves its page cached, so each survey asks about another page of the block.
+  const auto within_block = static_cast<uint64_t>(Clock::now().time_since_epoch().count());
+  return survey_cache(geometry.block_count(), survey_samples(probe_, geometry.file_bytes()),
+                      [&](BlockIndex block) {
+                        const ByteRange range = geometry.range_of(block);
+                        return held(range.offset + within_block % range.size);
+                      });
+}
+
+void PageCache::request(ByteRange range) const {
+  if (probe_ == Probe::kAlwaysCached) return;
+  // Each call skips what earlier ones have started, so the first that fits the window wins.
+  for (uint64_t offset = range.offset; offset < range.end(); offset += kSmallestWindowBytes) {
+    const uint64_t size = (offset - range.offset) % kMiB == 0 ? kMiB : kSmallestWindowBytes;
+    posix_fadvise(fd_, static_cast<off_t>(offset),
+                  static_cast<off_t>(std::min(size, range.end() - offset)), POSIX_FADV_WILLNEED);
+  }
+}
+
+Result<> PageCache::await(ByteRange range, std::string_view name) const {
+  static const Descriptor nowhere(open("/dev/null", O_WRONLY | O_CLOEXEC));
+  for (auto offset = static_cast<off_t>(range.offset); offset < static_cast<off_t>(range.end());) {
+    const ssize_t count = sendfile(nowhere.get(), fd_, &offset, range.end() - offset);
+    if (count == 0) return fail_errno("read", name, ENODATA);
+    if (count < 0 && errno != EINTR) return fail_errno("read", name);
+  }
+  return {};
+}
+
+DiskMeter::DiskMeter() {
+  const rusage usage = thread_usage();
+  sleeps_ = usage.ru_nvcsw;
+  sectors_ = usage.ru_inblock;
+}
+
+bool DiskMeter::slept() const { return thread_usage().ru_nvcsw != sleeps_; }
+
+uint64_t DiskMeter::read_bytes(const PageCache& cache, uint64_t asked_bytes) const {
+  const rusage usage = thread_usage();
+  const uint64_t accounted_bytes = (usage.ru_inblock - sectors_) * kSectorBytes;
+  if (accounted_bytes > 0 || cache.is_local()) return accounted_bytes;
+  return usage.ru_nvcsw != sleeps_ ? asked_bytes : 0;
+}
+
+}  // namespace circus

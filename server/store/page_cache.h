@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "common/error.h"
+#include "proto/geometry.h"
+
+namespace circus {
+
+// One open file's pages in memory: which are there, and bringing them in. Thread-safe.
+class PageCache {
+ public:
+  // How we can tell, from best to worst.
+  enum class Probe : uint8_t {
+    kAlwaysCached,  // tmpfs.
+    kCachestat,     // Exact. Needs Linux 6.5, and the right to write to the file.
+    kNoWaitRead,    // Single bytes with RWF_NOWAIT. A miss starts the read of one page.
+    kTouch,         // Read a byte and see whether the thread slept. Only off the loop.
+  };
+
+  // Also turns the kernel's read-ahead off, since the scheduler decides what is read. May block.
+  PageCache(int fd, uint64_t file_bytes);
+
+  [[nodiscard]] Probe probe() const { return probe_; }
+  // Whether the kernel's copy of the metadata is always current.
+  [[nodiscard]] bool is_local() const { return local_; }
+
+  // Never blocks, and says no when it cannot tell.
+  [[nodiscard]] bool holds(ByteRange range) const;
+  // The same from the range's two ends alone: a guess, at a fixed cost.
+  [[nodiscard]] bool seems_to_hold(ByteRange range) const {
+    return holds({range.offset, 1}) && holds({range.end() - 1, 1});
+  }
+  // Fills the buffer if that needs no disk. Never blocks.
+  [[nodiscard]] bool read_at_once(std::span<char> buffer, uint64_t offset) const;
+  // Whether this byte was in memory. Blocks for kTouch if it was not.
+  [[nodiscard]] bool held(uint64_t offset) const;
+
+  // Estimates which blocks are in memory. May block.
+  [[nodiscard]] std::vector<BlockRun> survey(const Geometry& geometry) const;
+
+  // Starts reading the range, in requests as long as the device takes. May block.
+  void request(ByteRange range) const;
+  // Returns once the range is in memory, without copying it. ENODATA if the file ends first.
+  Result<> await(ByteRange range, std::string_view name) const;
+
+ private:
+  int fd_;
+  Probe probe_ = Probe::kTouch;
+  bool local_ = false;
+};
+
+// Measures what this thread has the disk read between its construction and the question.
+class DiskMeter {
+ public:
+  DiskMeter();
+
+  [[nodiscard]] bool slept() const;
+  // File systems that do not account for their reads are taken to have read all of
+  // `asked_bytes` if the thread slept.
+  [[nodiscard]] uint64_t read_bytes(const PageCache& cache, uint64_t asked_bytes) const;
+
+ private:
+  int64_t sleeps_;
+  int64_t sectors_;
+};
+
+}  // namespace circus

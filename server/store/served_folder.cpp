@@ -1,0 +1,100 @@
+#include "server/store/served_folder.h"
+
+#include <fcntl.h>
+#include <linux/openat2.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+#include <filesystem>
+
+#include "proto/url_path.h"
+
+namespace circus {
+namespace {
+
+constexpr int kHandleFlags = O_PATH | O_CLOEXEC;
+constexpr uint64_t kNoLinks = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS;
+
+Descriptor resolve(int folder, const std::string& path, uint64_t rules) {
+  open_how how{.flags = kHandleFlags, .resolve = rules};
+  const char* const name = path.empty() ? "." : path.c_str();
+  return Descriptor(static_cast<int>(syscall(SYS_openat2, folder, name, &how, sizeof how)));
+}
+
+std::string proc_link(int fd) { return "/proc/self/fd/" + std::to_string(fd); }
+
+// Asks where the open handle really is, so that swapping a link meanwhile changes nothing.
+bool lies_inside(int folder, int handle) {
+  std::error_code folder_error;
+  std::error_code handle_error;
+  const std::filesystem::path inner =
+      std::filesystem::read_symlink(proc_link(handle), handle_error)
+          .lexically_relative(std::filesystem::read_symlink(proc_link(folder), folder_error));
+  if (folder_error || handle_error || inner.empty() || *inner.begin() == "..") return false;
+  // The same name in another mount namespace would be another file.
+  struct stat by_handle{};
+  struct stat by_name{};
+  return fstat(handle, &by_handle) == 0 &&
+         fstatat(folder, inner.c_str(), &by_name, AT_SYMLINK_NOFOLLOW) == 0 &&
+         by_handle.st_dev == by_name.st_dev && by_handle.st_ino == by_name.st_ino;
+}
+
+Result<Entry> examine(Descriptor handle, FileStamp::Source source, const std::string& path) {
+  const auto stamp = FileStamp::of(handle.get(), source, path);
+  if (!stamp) return fail(stamp.error());
+  if (stamp->kind == FileStamp::Kind::kOther) return fail_errno("open", path, ENOENT);
+  return Entry{std::move(handle), *stamp};
+}
+
+}  // namespace
+
+Result<Descriptor> Entry::open(std::string_view name) const {
+  Descriptor fd(::open(proc_link(handle.get()).c_str(), O_RDONLY | O_CLOEXEC));
+  if (!fd) return fail_errno("open", name);
+  return fd;
+}
+
+Result<ServedFolder> ServedFolder::open(const std::string& path, bool follow_symlinks) {
+  const Descriptor folder(::open(path.c_str(), kHandleFlags | O_DIRECTORY));
+  if (!folder || faccessat(folder.get(), ".", X_OK, AT_EACCESS) != 0) {
+    return fail_errno("serve the folder", path);
+  }
+  if (access(proc_link(folder.get()).c_str(), F_OK) != 0) {
+    return fail("cannot serve without /proc, through which files are opened: mount it");
+  }
+  std::error_code error;
+  const std::filesystem::path absolute = std::filesystem::absolute(path, error);
+  if (error) return fail_errno("serve the folder", path, error.value());
+  return ServedFolder(absolute, follow_symlinks);
+}
+
+Result<Entry> ServedFolder::find(const std::string& path) const {
+  if (has_hidden_name(path)) return fail_errno("open", path, ENOENT);
+  const Descriptor folder(::open(path_.c_str(), kHandleFlags | O_DIRECTORY));
+  if (!folder) return fail_errno("open", "the served folder");
+
+  Descriptor handle = resolve(folder.get(), path, kNoLinks);
+  // ENOSYS and EPERM are how old kernels and strict sandboxes refuse openat2.
+  if (!handle && (errno == ELOOP || errno == ENOSYS || errno == EPERM)) {
+    handle.reset(openat(folder.get(), path.empty() ? "." : path.c_str(), kHandleFlags));
+    // Even an error must not tell what lies outside.
+    const bool allowed =
+        follow_symlinks_ || (handle ? lies_inside(folder.get(), handle.get()) : errno != EACCES);
+    if (!allowed) return fail_errno("open", path, ENOENT);
+  }
+  if (!handle) return fail_errno("open", path);
+  return examine(std::move(handle), FileStamp::Source::kServer, path);
+}
+
+std::optional<Entry> ServedFolder::find_at_once(const std::string& path) const {
+  if (has_hidden_name(path)) return std::nullopt;
+  const Descriptor folder = resolve(AT_FDCWD, path_, RESOLVE_CACHED);
+  if (!folder) return std::nullopt;
+  Descriptor handle = resolve(folder.get(), path, kNoLinks | RESOLVE_CACHED);
+  if (!handle) return std::nullopt;
+  auto entry = examine(std::move(handle), FileStamp::Source::kMemory, path);
+  if (!entry) return std::nullopt;
+  return std::move(*entry);
+}
+
+}  // namespace circus

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "common/descriptor.h"
+#include "common/error.h"
+#include "server/store/file_stamp.h"
+
+namespace circus {
+
+// Something in the served folder, found but not opened: pipes and devices never are.
+struct Entry {
+  Descriptor handle;  // O_PATH.
+  FileStamp stamp;
+
+  // For reading. Requires a file or a folder. `name` is for messages. May block.
+  [[nodiscard]] Result<Descriptor> open(std::string_view name) const;
+};
+
+// Turns request paths into entries, and lets none lead outside. The folder itself is looked up
+// anew each time, so it can be replaced or mounted over while it is served. Thread-safe.
+class ServedFolder {
+ public:
+  // `follow_symlinks` also admits links that lead out of the folder.
+  static Result<ServedFolder> open(const std::string& path, bool follow_symlinks);
+
+  [[nodiscard]] const std::string& path() const { return path_; }
+
+  // Takes a UrlTarget's path. What is hidden, outside, or neither file nor folder is ENOENT.
+  // May block.
+  [[nodiscard]] Result<Entry> find(const std::string& path) const;
+  // Never blocks, and gives nothing wherever find() might have to. The stamp is from memory.
+  [[nodiscard]] std::optional<Entry> find_at_once(const std::string& path) const;
+
+ private:
+  ServedFolder(std::string path, bool follow_symlinks)
+      : path_(std::move(path)), follow_symlinks_(follow_symlinks) {}
+
+  std::string path_;
+  bool follow_symlinks_;
+};
+
+}  // namespace circus

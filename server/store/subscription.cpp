@@ -1,0 +1,35 @@
+#include "server/store/subscription.h"
+
+#include "common/loop/off_loop.h"
+
+namespace circus {
+
+Subscription::Subscription(EventLoop& loop, std::shared_ptr<ActiveFile> file, Demand demand,
+                           const Wakeup& wakeup, std::string client)
+    : loop_(loop),
+      file_(std::move(file)),
+      id_(file_->join(std::move(demand), wakeup, std::move(client))) {}
+
+Task<Result<BlockRun>> Subscription::poll(uint32_t max_count) {
+  for (;;) {
+    const auto step = file_->next(id_, max_count);
+    if (!step) co_return fail(step.error());
+    done_ = step->done;
+    if (!step->pick) co_return BlockRun{};
+    const BlockRun run = step->pick->run;
+    if (!step->pick->doubtful) co_return run;
+
+    const bool cached = co_await is_cached(run.first);
+    if (!cached) file_->missed(run.first);
+    if (cached && file_->confirm(id_, run)) co_return run;
+  }
+}
+
+Task<bool> Subscription::is_cached(BlockIndex block) {
+  const OpenFile& file = file_->file();
+  const uint64_t offset = file.geometry().range_of(block).offset;
+  if (file.cache().probe() != PageCache::Probe::kTouch) co_return file.cache().held(offset);
+  co_return co_await OffLoop(loop_, file.disk().pool, [&] { return file.cache().held(offset); });
+}
+
+}  // namespace circus
