@@ -1,0 +1,40 @@
+client_lib = static_library('client',
+  files(
+    'fetch/block_body.cpp',
+    'fetch/download.cpp',
+    'fetch/engine.cpp',
+    'fetch/exchange.cpp',
+    'fetch/http.cpp',
+    'fetch/intake.cpp',
+    'fetch/ledger.cpp',
+    'fetch/local_copy.cpp',
+    'fetch/plain_body.cpp',
+    'fetch/planner.cpp',
+    'fetch/retry_policy.cpp',
+    'fetch/slices.cpp',
+    'fetch/stream_reader.cpp',
+    'fetch/transfer.cpp',
+    'fetch/url.cpp',
+    'output/data_file.cpp',
+    'output/folder.cpp',
+    'output/journal.cpp',
+    'output/partial_file.cpp',
+    'ui/console.cpp',
+    'ui/progress_view.cpp',
+  ),
+  cpp_args: version_define,
+  dependencies: [common_dep, dependency('libcurl', version: '>=7.87')])
+
+client_dep = declare_dependency(link_with: client_lib, dependencies: common_dep)
+
+executable('circus-get',
+  files(
+    'get/main.cpp',
+    'get/options.cpp',
+    'get/session.cpp',
+    'get/signals.cpp',
+    'get/summary.cpp',
+  ),
+  cpp_args: version_define,
+  dependencies: [client_dep, cli11_dep, json_dep],
+  install: true)

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "client/fetch/body.h"
+#include "client/fetch/planner.h"
+#include "client/fetch/transfer.h"
+
+namespace circus {
+
+// Carries out one Ask: makes the request, finds out what kind of answer it is, takes that into the
+// local copy, and gives up on a server that makes no progress. Destroy it only when finished().
+class Exchange final : private Transfer::Receiver {
+ public:
+  // `on_end` is called when the response is over; the last pieces may still be with the local copy.
+  Exchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_timeout, Notify notify,
+           std::function<void()> on_end);
+
+  // Stops receiving. What has arrived is still stored.
+  void cut();
+  [[nodiscard]] bool finished() const { return !transfer_ && (!body_ || body_->intake().idle()); }
+  // Call once, when finished.
+  [[nodiscard]] Report take_report();
+
+  [[nodiscard]] const Ask& ask() const { return ask_; }
+  [[nodiscard]] uint64_t received_bytes() const { return body_ ? body_->received_bytes() : 0; }
+  // Adds what only this exchange knows.
+  void describe(DownloadStatus& status) const;
+
+ private:
+  bool on_head(const ResponseHead& head) override;
+  bool on_body(std::string_view bytes) override;
+  void on_end(std::optional<Setback> setback) override;
+  void tick();
+
+  Engine& engine_;
+  LocalCopy& copy_;
+  const Ask ask_;
+  const Duration stall_timeout_;
+  const Notify notify_;
+  const std::function<void()> on_end_;
+
+  Report report_;
+  std::unique_ptr<Body> body_;
+  std::optional<ResponseHead> error_head_;
+  std::string error_body_;
+  // Counted in ticks, so that time spent suspended is not held against the server.
+  Duration quiet_{};
+  Timer ticker_;
+  std::optional<Transfer> transfer_;
+};
+
+}  // namespace circus

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "common/clock.h"
+
+namespace circus {
+
+// The kinds of failure that call for different things from the user.
+enum class Fault {
+  kLocalFile,
+  kDiskFull,
+  kTargetInUse,
+  kNetwork,
+  kCertificate,
+  kDenied,
+  kNotFound,
+  kServer,
+  kBadData,
+  kKeepsChanging,
+  kWrongRoot,
+  kCancelled,
+};
+
+struct FetchError {
+  Fault fault = Fault::kNetwork;
+  std::string message;  // Safe to print.
+};
+
+// Why one request failed.
+struct Setback {
+  FetchError error;
+  bool may_pass = true;  // Whether another try could go better.
+  std::optional<Duration> retry_after;
+};
+
+}  // namespace circus

@@ -1,0 +1,38 @@
+#include "client/fetch/http.h"
+
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+Fault fault_of(int status) {
+  if (status == 401 || status == 403 || status == 407) return Fault::kDenied;
+  if (status == 404 || status == 410) return Fault::kNotFound;
+  return Fault::kServer;
+}
+
+bool may_pass(HttpRequest::Method method, int status) {
+  // Something else now stands where the Circus server was. Starting from the top will find out.
+  const bool moved = status / 100 == 3 || status == 405;
+  if (method == HttpRequest::Method::kPost && moved) return true;
+  return status == 408 || status == 429 || (status >= 500 && status != 501 && status != 505);
+}
+
+}  // namespace
+
+std::string one_line_cause(std::string_view text) {
+  text = trim(text.substr(0, kMaxCauseBytes));
+  return printable(text.substr(0, text.find_first_of("\r\n")));
+}
+
+Setback refusal(HttpRequest::Method method, const ResponseHead& head, std::string_view body) {
+  const Fault fault = fault_of(head.status);
+  std::string cause = head.media_type == "text/plain" ? one_line_cause(body) : "";
+  if (cause.empty() && fault == Fault::kNotFound) cause = "no such file";
+  if (cause.empty() && fault == Fault::kDenied) cause = "access denied";
+  std::string message = "the server answered " + std::to_string(head.status);
+  if (!cause.empty()) message += ": " + cause;
+  return {{fault, std::move(message)}, may_pass(method, head.status), head.retry_after};
+}
+
+}  // namespace circus

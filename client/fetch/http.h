@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "client/fetch/fault.h"
+
+namespace circus {
+
+struct HttpRequest {
+  enum class Method { kGet, kHead, kPost };
+  Method method = Method::kGet;
+  std::string url;
+  std::vector<std::string> headers;  // Whole lines, without their ends.
+  std::string body;
+};
+
+// The head of the response at which the redirects ended.
+struct ResponseHead {
+  int status = 0;
+  std::string url;
+  std::string media_type;  // In lower case, without parameters.
+  std::optional<uint64_t> length_bytes;
+  std::optional<int64_t> modified_seconds;
+  std::optional<Duration> retry_after;
+};
+
+// As much of an error's body as refusal() can use.
+inline constexpr size_t kMaxCauseBytes = 300;
+
+// The first line of what a server said, cut short and made safe to print.
+[[nodiscard]] std::string one_line_cause(std::string_view text);
+// What it means that a request was answered with this status instead of 200.
+[[nodiscard]] Setback refusal(HttpRequest::Method method, const ResponseHead& head,
+                              std::string_view body);
+
+}  // namespace circus

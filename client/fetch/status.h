@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "proto/block_set.h"
+
+namespace circus {
+
+// A download at one moment, for display.
+struct DownloadStatus {
+  enum class Activity { kConnecting, kReceiving, kServerHashing, kChecking, kWaiting, kSaving };
+  Activity activity = Activity::kConnecting;
+  std::optional<uint64_t> size_bytes;
+  uint64_t done_bytes = 0;
+  uint64_t received_bytes = 0;  // From the network in this run. Never falls.
+  BlockSet held;                // Of capacity 0 where the file does not come in blocks.
+};
+
+}  // namespace circus

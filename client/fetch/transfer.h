@@ -1,0 +1,60 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string_view>
+
+#include "client/fetch/engine.h"
+#include "client/fetch/http.h"
+
+struct curl_slist;
+
+namespace circus {
+
+// One HTTP request and its response, through libcurl. It follows redirects, except for a POST,
+// and has no time limit of its own. Destroying it cuts the connection, with no further call.
+class Transfer {
+ public:
+  // No call may destroy a transfer, this one or another, except on_end.
+  class Receiver {
+   public:
+    // These two return whether to go on.
+    virtual bool on_head(const ResponseHead& head) = 0;
+    virtual bool on_body(std::string_view bytes) = 0;
+    // The last call. There is no setback if the response was whole or the receiver stopped it.
+    virtual void on_end(std::optional<Setback> setback) = 0;
+
+   protected:
+    ~Receiver() = default;
+  };
+
+  Transfer(Engine& engine, const HttpRequest& request, Receiver& receiver);
+  Transfer(const Transfer&) = delete;
+  Transfer& operator=(const Transfer&) = delete;
+  ~Transfer();
+
+  // Whether it is we who hold it up, for the disk or the rate limit.
+  [[nodiscard]] bool paused() const { return paused_; }
+
+ private:
+  friend class Engine;
+
+  void configure(const HttpRequest& request);
+  static size_t on_write(char* bytes, size_t, size_t size, void* self);
+  void deliver_head();
+  void resume();
+  void end(int curl_code);
+  void detach();
+  [[nodiscard]] Setback setback_for(int curl_code) const;
+
+  Engine& engine_;
+  Receiver& receiver_;
+  void* easy_;  // libcurl's handle.
+  curl_slist* headers_ = nullptr;
+  std::array<char, 256> error_text_{};
+  bool head_delivered_ = false;
+  bool paused_ = false;
+  bool stopped_ = false;
+};
+
+}  // namespace circus

@@ -1,0 +1,12 @@
+#pragma once
+
+namespace circus {
+
+// Makes the first SIGINT, SIGTERM or SIGHUP a request to stop; a second SIGINT or SIGTERM kills.
+// A closed pipe and a file size limit become ordinary errors.
+void install_signal_handlers();
+[[nodiscard]] bool stop_requested();
+// Dies of the signal that asked for the stop, if one did, so that a calling script stops too.
+void pass_on_stop_signal();
+
+}  // namespace circus

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "client/output/data_file.h"
+#include "client/output/folder.h"
+#include "client/output/sink.h"
+
+namespace circus {
+
+// The hidden names of the two files that stand beside a target until it is whole.
+struct HelperNames {
+  explicit HelperNames(std::string_view target_name);
+  std::string partial;
+  std::string journal;
+};
+
+// Builds a file under a hidden name and renames it to the target once it is whole. A lock on the
+// partial file stands for the target and both helper files.
+class PartialFile final : public Sink {
+ public:
+  struct Target {
+    std::string folder;  // Empty for the current one.
+    std::string name;
+    bool create_folder = false;  // With its parents, once there is something to put in it.
+  };
+  explicit PartialFile(Target target) : target_(std::move(target)), names_(target_.name) {}
+
+  Result<Leftovers> open() override;
+  Result<> prepare(uint64_t file_bytes) override;
+  Result<> write(uint64_t offset, std::string_view bytes) override;
+  Result<size_t> read(uint64_t offset, std::span<char> buffer) override;
+  Result<> checkpoint(const Claims& claims) override;
+  Result<> commit(uint64_t file_bytes, std::optional<FileTime> modified) override;
+  bool abandon() override;
+
+ private:
+  Result<> open_folder();
+  // Gives nothing if there is no target yet, and fails if it is not a file that we may replace.
+  Result<std::optional<struct stat>> examine_target() const;
+  // Fills data_, unless there is no partial file and `create` is false.
+  Result<> lock_partial(bool create);
+  [[nodiscard]] std::optional<Claims> read_journal() const;
+  void append_to_journal(const Claims& claims);
+  [[nodiscard]] std::string target_path() const { return folder_->path_of(target_.name); }
+
+  const Target target_;
+  const HelperNames names_;
+  std::optional<Folder> folder_;
+  std::optional<DataFile> data_;
+  mode_t helper_mode_ = 0666;
+  bool worth_keeping_ = false;
+  Descriptor journal_;
+  uint64_t journal_bytes_ = 0;
+};
+
+}  // namespace circus

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "client/ui/progress_view.h"
+#include "common/clock.h"
+
+namespace circus {
+
+// Standard error. On a terminal, progress is redrawn in place below the messages; elsewhere it is a
+// line now and then. All text given to it must be safe to print.
+class Console {
+ public:
+  Console(bool quiet, Instant now);
+
+  // Silent when quiet.
+  void say(std::string_view line);
+  void show_progress(std::span<const ProgressRow> rows, Instant now);
+  // Never silent.
+  void complain(std::string_view line);
+  // Call before anything else writes to the terminal.
+  void erase_progress();
+
+ private:
+  void draw(std::span<const ProgressRow> rows);
+
+  const bool quiet_;
+  const bool is_terminal_;
+  ViewStyle style_;
+  bool drawn_ = false;
+  Duration plain_interval_;
+  Instant next_plain_line_;
+};
+
+}  // namespace circus

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "client/fetch/status.h"
+
+// Turns progress into text. No I/O.
+namespace circus {
+
+// One file, or a total over several.
+struct ProgressRow {
+  std::string name;  // Anybody's bytes.
+  DownloadStatus status;
+  uint64_t bytes_per_second = 0;
+};
+
+struct ViewStyle {
+  size_t columns = 80;
+  bool unicode = false;  // Requires a UTF-8 LC_CTYPE.
+  bool color = false;
+};
+
+// A line with the bar and the figures, then one with the map if the row has blocks. Each is
+// narrower than the terminal.
+[[nodiscard]] std::vector<std::string> render_row(const ProgressRow& row, const ViewStyle& style);
+// For a log: "42% of 1.00 GiB, 98.2 MiB/s, 6s left".
+[[nodiscard]] std::string render_plain(const ProgressRow& row);
+
+}  // namespace circus
