@@ -5,3 +5,4 @@ test_dep = declare_dependency(link_with: doctest_main, dependencies: rapidcheck_
 test_options = ['optimization=0']
 
 subdir('unit')
+subdir('sim')

@@ -58,7 +58,7 @@ class BlockStream {
                                                   : blocks_.complement().runs());
     }
     while (data) {
-      const auto run = co_await data->poll(transfer_.batch_blocks());
+      const auto run = co_await transfer_.poll(*data);
       if (!run) co_return fail(run.error());
       if (data->done()) break;
       auto outcome = co_await advance_hashing();

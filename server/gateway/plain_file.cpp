@@ -78,7 +78,7 @@ Task<Result<>> send_range(Transfer& transfer, ByteRange range, uint64_t end) {
   if (range.size >= kMinScheduledBytes && !blocks.empty()) {
     const auto subscription = transfer.subscribe({{blocks}, Demand::Need::kBytes, true});
     for (;;) {
-      const auto run = co_await subscription->poll(transfer.batch_blocks());
+      const auto run = co_await transfer.poll(*subscription);
       if (!run) co_return fail(run.error());
       if (subscription->done()) break;
       Result<> outcome;

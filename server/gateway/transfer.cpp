@@ -21,6 +21,11 @@ std::unique_ptr<Subscription> Transfer::subscribe(Demand demand) const {
                                         client_.address.text());
 }
 
+Task<Result<BlockRun>> Transfer::poll(Subscription& subscription) {
+  if (std::exchange(went_cold_, false)) subscription.went_cold();
+  return subscription.poll(file().geometry().blocks_for(batch_bytes_));
+}
+
 Task<Result<>> Transfer::flush() {
   auto flushed = co_await exchange_.flush();
   broken_ = !flushed;
@@ -70,7 +75,9 @@ Task<Attempt> Transfer::attempt(ByteRange range) {
     const DiskMeter meter;
     source.cache().request(range);
     const Attempt sent = transport.send_file(source.fd(), range);
-    source.count_read(meter.read_bytes(source.cache(), sent.bytes));
+    const uint64_t disk_bytes = meter.read_bytes(source.cache(), sent.bytes);
+    source.count_read(disk_bytes);
+    went_cold_ = went_cold_ || disk_bytes > 0;
     return sent;
   });
 }

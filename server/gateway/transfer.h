@@ -25,6 +25,8 @@ class Transfer {
   [[nodiscard]] OpenFile& file() const { return file_->file(); }
 
   [[nodiscard]] std::unique_ptr<Subscription> subscribe(Demand demand) const;
+  // The next blocks to send: as many as the client takes in a few milliseconds.
+  Task<Result<BlockRun>> poll(Subscription& subscription);
   // Sends what is queued.
   Task<Result<>> flush();
   // The same, and then waits until a subscription has news or the deadline comes.
@@ -37,9 +39,6 @@ class Transfer {
   // Whether a failure has left the response so that nothing more can be added to it.
   [[nodiscard]] bool broken() const { return broken_; }
 
-  // How many blocks to ask for next: what the client takes in a few milliseconds.
-  [[nodiscard]] uint32_t batch_blocks() const { return file().geometry().blocks_for(batch_bytes_); }
-
  private:
   Task<Attempt> attempt(ByteRange range);
   Task<Result<>> send_all(ByteRange range);
@@ -49,6 +48,7 @@ class Transfer {
   Client& client_;
   const Wakeup wakeup_;
   uint64_t batch_bytes_ = kMinBlockBytes;
+  bool went_cold_ = false;
   bool broken_ = false;
 };
 

@@ -35,10 +35,14 @@ BlockSet Download::unsent() const {
 }
 
 uint32_t Download::room() const {
-  const uint32_t window =
-      std::max(file_.geometry.blocks_for(read_ahead_.window_bytes()), kMinWindowBlocks);
+  uint32_t window = file_.geometry.blocks_for(read_ahead_.window_bytes());
+  if (!read_ahead_.on_demand()) window = std::max(window, kMinWindowBlocks);
   if (!may_plan() || planned_blocks_ >= window) return 0;
   return std::min(window - planned_blocks_, allowance_);
+}
+
+bool Download::hungry() const {
+  return room() > 0 && (!read_ahead_.on_demand() || (plan_.empty() && read_ahead_.waiting()));
 }
 
 void Download::refresh() {
@@ -67,6 +71,7 @@ BlockRun Download::lead() {
   assert(!run.empty());
   file_.region.append(run);
   add_to_plan(run, true);
+  blocks_until_own_read_is_sent_ = planned_blocks_;
   return run;
 }
 
@@ -79,6 +84,7 @@ void Download::sent(BlockRun run) {
   const auto rest = entry->empty() ? plan_.erase(entry) : entry;
   if (!before.empty()) plan_.insert(rest, before);
   planned_blocks_ -= run.count;
+  blocks_until_own_read_is_sent_ -= std::min(run.count, blocks_until_own_read_is_sent_);
   read_ahead_.sent(file_.geometry.range_of(run).size);
 }
 
@@ -99,7 +105,12 @@ void Download::give_up_plan() {
   for (const BlockRun run : plan_) lacking_.insert(run);
   plan_.clear();
   allowance_ += std::exchange(planned_blocks_, 0);
-  read_ahead_.evicted();
+  evicted();
+}
+
+// A follower loses others' blocks all the time, and at no cost to the disk.
+void Download::evicted() {
+  if (std::exchange(blocks_until_own_read_is_sent_, 0) > 0) read_ahead_.evicted();
 }
 
 }  // namespace circus

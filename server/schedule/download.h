@@ -36,13 +36,15 @@ class Download {
   // Brings the plan up to date with the region.
   void refresh();
   // After refresh(): whether only the disk can fill the plan, which makes this a frontrunner.
-  [[nodiscard]] bool hungry() const { return room() > 0; }
+  [[nodiscard]] bool hungry() const;
   // What it would have the disk read; and planning that read, which puts it in the region.
   // Both require hungry().
   [[nodiscard]] BlockRun next_read();
   BlockRun lead();
 
   void waited() { read_ahead_.waited(); }
+  // Planned blocks left memory before they were sent.
+  void evicted();
   // `run` lies within one run of the plan.
   void sent(BlockRun run);
   // No longer wanted, unless already planned.
@@ -62,6 +64,7 @@ class Download {
   std::unique_ptr<Planner> planner_;
   std::deque<BlockRun> plan_;
   uint32_t planned_blocks_ = 0;
+  uint32_t blocks_until_own_read_is_sent_ = 0;
   Region::Position oldest_seen_ = 0;
   ReadAhead read_ahead_;
 };

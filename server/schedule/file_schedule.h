@@ -52,6 +52,9 @@ class FileSchedule {
   // The block was not in memory. Nor are older ones, then, and the next oldest are about to go.
   void missed(BlockIndex block);
 
+  // What the download was last sent had to be read from the disk again.
+  void went_cold(DownloadId id) { downloads_.at(id).evicted(); }
+
   // Whether the file wants a turn of the disk, or of a processor; and the work for such a turn.
   // Downloads take their file's turns in rotation.
   [[nodiscard]] bool wants_read() const { return !hungry_.empty(); }

@@ -105,6 +105,11 @@ void ActiveFile::missed(BlockIndex block) {
   schedule_.missed(block);
 }
 
+void ActiveFile::went_cold(DownloadId id) {
+  const Lock lock(mutex_);
+  schedule_.went_cold(id);
+}
+
 std::vector<Hash> ActiveFile::hashes(BlockRun run) const {
   const Lock lock(mutex_);
   const uint32_t count = schedule_.hashed_blocks().leading_members(run);

@@ -47,6 +47,7 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
   Result<Step> next(DownloadId id, uint32_t max_count);
   bool confirm(DownloadId id, BlockRun run);
   void missed(BlockIndex block);
+  void went_cold(DownloadId id);
 
   // Those of the run's first blocks that have one.
   [[nodiscard]] std::vector<Hash> hashes(BlockRun run) const;

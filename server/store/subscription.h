@@ -19,6 +19,8 @@ class Subscription {
   // Blocks that are ready and, as far as can be told, in memory. The caller must send them.
   // Empty if there are none just now, or none are left.
   Task<Result<BlockRun>> poll(uint32_t max_count);
+  // The last blocks were not in memory after all.
+  void went_cold() { file_->went_cold(id_); }
   [[nodiscard]] bool done() const { return done_; }
 
  private:

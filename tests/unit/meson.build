@@ -1,2 +1,3 @@
 subdir('proto')
 subdir('common')
+subdir('server')

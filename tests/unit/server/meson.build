@@ -1,0 +1,8 @@
+test('server', executable('server-tests',
+  files(
+    'file_headers_test.cpp',
+    'file_schedule_test.cpp',
+    'hash_store_test.cpp',
+    'survey_test.cpp',
+  ),
+  dependencies: [test_dep, server_dep], override_options: test_options))
