@@ -6,12 +6,13 @@ proto_lib = static_library('proto',
     'geometry.cpp',
     'hash.cpp',
     'http_date.cpp',
+    'listing.cpp',
     'merkle.cpp',
     'ranges.cpp',
     'text.cpp',
     'url_path.cpp',
   ),
   include_directories: source_root,
-  dependencies: [crypto_dep, zlib_dep])
+  dependencies: [crypto_dep, json_dep, zlib_dep])
 
 proto_dep = declare_dependency(link_with: proto_lib, include_directories: source_root)

@@ -5,6 +5,7 @@
 #include "server/gateway/block_stream.h"
 #include "server/gateway/plain_file.h"
 #include "server/gateway/refusals.h"
+#include "server/web/folder_page.h"
 
 namespace circus {
 namespace {
@@ -76,7 +77,7 @@ Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
   auto file = co_await files_.open(exchange.loop(), target.path);
   if (file && target.ends_in_slash) file = fail_errno("open", target.path, ENOTDIR);
   if (!file && file.error().code == EISDIR) {
-    co_return co_await exchange.refuse(HttpStatus::kForbidden, "this is a folder");
+    co_return co_await serve_folder(exchange, target, lister_, files_.pool());
   }
   if (!file) co_return co_await refuse_for(exchange, file.error());
 

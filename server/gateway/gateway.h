@@ -10,6 +10,7 @@
 #include "server/gateway/tokens.h"
 #include "server/gateway/trusted_proxies.h"
 #include "server/store/file_table.h"
+#include "server/store/folder_listing.h"
 
 namespace circus {
 
@@ -40,6 +41,7 @@ class Gateway final : public HttpHandler {
   const Options options_;
   const std::function<size_t()> count_connections_;
   Metrics metrics_;
+  FolderLister lister_{files_.folder()};
 
   mutable std::mutex tokens_mutex_;
   std::shared_ptr<const Tokens> tokens_;

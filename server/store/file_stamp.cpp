@@ -15,6 +15,18 @@ namespace {
 constexpr size_t kVersionBytes = 12;
 constexpr int64_t kFarSeconds = int64_t{1} << 32U;  // Keeps nanoseconds from overflowing.
 
+FileStamp stamp_from(const struct statx& status) {
+  FileStamp stamp{.device = makedev(status.stx_dev_major, status.stx_dev_minor),
+                  .inode = status.stx_ino,
+                  .size = status.stx_size,
+                  .modified = {status.stx_mtime.tv_sec, status.stx_mtime.tv_nsec},
+                  .changed = {status.stx_ctime.tv_sec, status.stx_ctime.tv_nsec},
+                  .links = status.stx_nlink};
+  if (S_ISREG(status.stx_mode)) stamp.kind = FileStamp::Kind::kFile;
+  if (S_ISDIR(status.stx_mode)) stamp.kind = FileStamp::Kind::kFolder;
+  return stamp;
+}
+
 }  // namespace
 
 Result<FileStamp> FileStamp::of(int fd, Source source, std::string_view name) {
@@ -23,15 +35,15 @@ Result<FileStamp> FileStamp::of(int fd, Source source, std::string_view name) {
   if (statx(fd, "", AT_EMPTY_PATH | sync, STATX_BASIC_STATS, &status) != 0) {
     return fail_errno("examine", name);
   }
-  FileStamp stamp{.device = makedev(status.stx_dev_major, status.stx_dev_minor),
-                  .inode = status.stx_ino,
-                  .size = status.stx_size,
-                  .modified = {status.stx_mtime.tv_sec, status.stx_mtime.tv_nsec},
-                  .changed = {status.stx_ctime.tv_sec, status.stx_ctime.tv_nsec},
-                  .links = status.stx_nlink};
-  if (S_ISREG(status.stx_mode)) stamp.kind = Kind::kFile;
-  if (S_ISDIR(status.stx_mode)) stamp.kind = Kind::kFolder;
-  return stamp;
+  return stamp_from(status);
+}
+
+Result<FileStamp> FileStamp::in_folder(int folder, const char* name) {
+  struct statx status{};
+  if (statx(folder, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, &status) != 0) {
+    return fail_errno("examine", name);
+  }
+  return stamp_from(status);
 }
 
 std::string FileStamp::version() const {

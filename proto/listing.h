@@ -1,0 +1,63 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "proto/frames.h"
+#include "proto/url_path.h"
+
+// A folder's entries as JSON, a page at a time.
+namespace circus {
+
+inline constexpr std::string_view kListingType = "application/json";
+// Every listing has this response header, which tells a Circus folder from a JSON file.
+inline constexpr std::string_view kFolderHeader = "Circus-Folder";
+
+inline constexpr uint32_t kDefaultPageEntries = 5'000;
+inline constexpr uint32_t kMaxPageEntries = 10'000;
+inline constexpr size_t kMaxListingBytes = 64 * kMiB;  // Of one page.
+
+// Which page is asked for. The default is the first.
+struct ListingQuery {
+  std::string after;  // Only names that sort after these bytes.
+  uint32_t limit = kDefaultPageEntries;
+  std::string scan;  // The server's note of the reading that earlier pages came from.
+
+  // Lowers a limit that is too high.
+  [[nodiscard]] static Parsed<ListingQuery> from(const UrlTarget& target);
+  // "?format=json&...", to append to the folder's URL.
+  [[nodiscard]] std::string text() const;
+
+  friend bool operator==(const ListingQuery&, const ListingQuery&) = default;
+};
+
+// Of a symbolic link, everything but the name describes what it leads to.
+struct ListingEntry {
+  std::string name;  // Bytes, which need not be UTF-8.
+  bool is_folder = false;
+  bool is_link = false;
+  uint64_t size = 0;  // 0 for a folder.
+  FileTime modified;
+  std::string version;  // Files only.
+  std::string id;       // Folders only. The same by whatever path the folder is reached.
+
+  friend bool operator==(const ListingEntry&, const ListingEntry&) = default;
+};
+
+struct Listing {
+  std::string id;
+  FileTime modified;
+  std::vector<ListingEntry> entries;  // In byte order. May be empty even if more pages follow.
+  std::optional<ListingQuery> next;
+
+  friend bool operator==(const Listing&, const Listing&) = default;
+};
+
+[[nodiscard]] std::string encode_listing(const Listing& listing);
+// Reads the answer to `asked`. Each name that it gives is safe to create inside a folder: not
+// empty, "." or "..", and without '/' or NUL. No name comes twice, and `next` always moves on.
+[[nodiscard]] Parsed<Listing> decode_listing(std::string_view json, const ListingQuery& asked);
+
+}  // namespace circus

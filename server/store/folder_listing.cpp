@@ -1,0 +1,75 @@
+#include "server/store/folder_listing.h"
+
+#include <algorithm>
+
+#include "proto/text.h"
+#include "proto/wire.h"
+
+namespace circus {
+namespace {
+
+constexpr size_t kIdBytes = 12;
+
+std::string folder_id(const FileStamp& stamp) {
+  WireWriter fields;
+  fields.integer(stamp.device).integer(stamp.inode);
+  return to_hex(bytes_of(sha256(fields.bytes())).substr(0, kIdBytes));
+}
+
+ListingEntry entry_for(const char* name, const FileStamp& stamp, bool is_link) {
+  ListingEntry entry{.name = name, .is_link = is_link, .modified = stamp.modified};
+  if (stamp.kind == FileStamp::Kind::kFolder) {
+    entry.is_folder = true;
+    entry.id = folder_id(stamp);
+  } else {
+    entry.size = stamp.size;
+    entry.version = stamp.version();
+  }
+  return entry;
+}
+
+bool leads_nowhere(int code) {
+  return code == ENOENT || code == ENOTDIR || code == ELOOP || code == EACCES ||
+         code == ENAMETOOLONG;
+}
+
+// Nothing for what is gone or not served. Any other failure must not pass for a shorter folder.
+Result<std::optional<ListingEntry>> describe(const ServedFolder& served, int folder,
+                                             const std::string& path, const char* name) {
+  const auto stamp = FileStamp::in_folder(folder, name);
+  if (!stamp && stamp.error().code == ENOENT) return std::nullopt;
+  if (!stamp) return fail(stamp.error());
+  if (stamp->kind != FileStamp::Kind::kOther) return entry_for(name, *stamp, false);
+
+  const auto target = served.find(path.empty() ? name : path + "/" + name);
+  if (target) return entry_for(name, target->stamp, true);
+  if (leads_nowhere(target.error().code)) return std::nullopt;
+  return fail(target.error());
+}
+
+}  // namespace
+
+Result<Listing> FolderLister::page(const std::string& path, const ListingQuery& query) {
+  const std::string shown = "/" + path;
+  const auto found = served_.find(path);
+  if (!found) return fail(found.error());
+  if (found->stamp.kind != FileStamp::Kind::kFolder) return fail_errno("list", shown, ENOTDIR);
+  const auto folder = found->open(shown);
+  if (!folder) return fail(folder.error());
+  const auto read = cache_.names_in(folder->get(), found->stamp, shown, query.scan);
+  if (!read) return fail(read.error());
+
+  const FolderNames& names = *read->names;
+  const size_t first = names.first_after(query.after);
+  const size_t end = std::min(names.size(), first + query.limit);
+  Listing listing{folder_id(found->stamp), found->stamp.modified};
+  for (size_t index = first; index < end; ++index) {
+    auto entry = describe(served_, folder->get(), path, names[index]);
+    if (!entry) return fail(entry.error());
+    if (*entry) listing.entries.push_back(std::move(**entry));
+  }
+  if (end < names.size()) listing.next = {names[end - 1], query.limit, read->scan};
+  return listing;
+}
+
+}  // namespace circus

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "proto/listing.h"
+#include "server/store/folder_names.h"
+#include "server/store/served_folder.h"
+
+namespace circus {
+
+// Lists what a ServedFolder would serve. Thread-safe.
+class FolderLister {
+ public:
+  explicit FolderLister(const ServedFolder& served) : served_(served) {}
+
+  // One page of the folder at a UrlTarget's path. Sizes, times and versions are always fresh.
+  // Blocks.
+  Result<Listing> page(const std::string& path, const ListingQuery& query);
+
+ private:
+  const ServedFolder& served_;
+  FolderNameCache cache_;
+};
+
+}  // namespace circus

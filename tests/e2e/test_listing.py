@@ -1,0 +1,132 @@
+"""The JSON listing of a folder."""
+
+import json
+import os
+import urllib.parse
+
+import pytest
+
+from support.content import LONG_AGO_NS, publish
+
+JSON = {"Accept": "application/json"}
+
+
+@pytest.fixture
+def server(start_server):
+    return start_server()
+
+
+def page(server, path="/"):
+    response = server.request("GET", path, JSON)
+    assert response.status == 200, response.data
+    return json.loads(response.data)
+
+
+def names(listing):
+    return [urllib.parse.unquote_to_bytes(entry["href"]) for entry in listing["entries"]]
+
+
+def fill(folder, count):
+    made = [b"%06d" % number for number in range(count)]
+    for name in made:
+        os.mknod(bytes(folder) + b"/" + name, 0o644)
+    return made
+
+
+def test_entries_describe_files_and_folders(server, served):
+    publish(served / "a b.iso", b"12345")
+    (served / "sub").mkdir()
+    listing = page(server)
+    file, folder = listing["entries"]
+    assert file == {
+        "name": "a b.iso", "href": "a%20b.iso", "type": "file", "link": False, "size": 5,
+        "mtime": LONG_AGO_NS // 10**9, "mtime_nsec": LONG_AGO_NS % 10**9,
+        "version": server.request("HEAD", "/a%20b.iso").headers["ETag"].strip('"')}
+    assert (folder["href"], folder["type"]) == ("sub/", "folder")
+    assert folder["id"] == page(server, "/sub/")["id"] != listing["id"]
+    assert listing["mtime"] * 10**9 + listing["mtime_nsec"] == served.stat().st_mtime_ns
+    assert listing["next"] is None
+
+
+def test_any_name_comes_in_byte_order_and_can_be_fetched(server, served):
+    made = [b"\xff\xfe", "é".encode(), b"Z", b"a\nb", b'"\\', b"a+b%41?#&", b"http:x", b"x" * 255]
+    for name in made:
+        publish(served / os.fsdecode(name), name)
+    found, query = [], "?limit=1"
+    while query:
+        listing = page(server, "/" + query)
+        found += [server.request("GET", "/" + entry["href"]).data for entry in listing["entries"]]
+        query = listing["next"]
+    assert found == sorted(made)
+    assert page(server)["entries"][-1]["name"] == r"\xff\xfe"
+
+
+def test_only_what_is_served_is_listed(start_server, served, scratch):
+    publish(served / "file", b"x")
+    publish(served / ".hidden", b"x")
+    publish(scratch / "secret", b"x")
+    os.mkfifo(served / "pipe")
+    for name, target in {"inside": "file", "outside": "../secret", "broken": "nothing",
+                         "self": "self", "to-pipe": "pipe", "loop": "."}.items():
+        (served / name).symlink_to(target)
+    listing = page(start_server())
+    assert names(listing) == [b"file", b"inside", b"loop/"]
+    file, inside, loop = listing["entries"]
+    assert (inside["link"], inside["version"]) == (True, file["version"])
+    assert (loop["link"], loop["id"]) == (True, listing["id"])
+    assert b"outside" in names(page(start_server("--follow-symlinks")))
+
+
+def test_paging_is_stable_while_the_folder_changes(server, served):
+    made = fill(served, 3000)
+    found, query = [], "?limit=700"
+    while query:
+        listing = page(server, "/" + query)
+        found += names(listing)
+        (served / found[-1].decode()).unlink()
+        (served / f"+{len(found)}").touch()
+        (served / "002999").unlink(missing_ok=True)
+        query = listing["next"]
+    assert found == made[:-1]
+
+
+def test_a_new_listing_of_a_large_folder_shows_every_change_at_once(server, served):
+    fill(served, 1500)
+    for number in range(30):
+        (served / f"new{number:02}").touch()
+        assert len(page(server, "/?after=n")["entries"]) == number + 1
+
+
+def test_pages_are_bounded(server, served):
+    fill(served, 10_001)
+    assert len(page(server)["entries"]) == 5000
+    assert len(page(server, "/?limit=" + "9" * 30)["entries"]) == 10_000
+
+
+@pytest.mark.parametrize("query", ["limit=0", "limit=-1", "limit=x", "after=%zz"])
+def test_a_bad_query_is_refused(server, query):
+    assert server.request("GET", "/?" + query, JSON).status == 400
+
+
+@pytest.mark.parametrize("path, location", [
+    ("/a%20b", "./a%20b/"), ("/a%20b?format=json", "./a%20b/?format=json"),
+    ("//a%20b", "./a%20b/"), ("/a%20b/.", "././"), ("/a%20b/http:x", "./http%3Ax/")])
+def test_a_folder_without_its_slash_is_redirected_relatively(server, served, path, location):
+    (served / "a b" / "http:x").mkdir(parents=True)
+    response = server.request("GET", path)
+    assert (response.status, response.headers["Location"]) == (301, location)
+
+
+def test_a_block_stream_client_can_tell_a_folder_from_a_json_file(server, served):
+    publish(served / "file.json", b"{}")
+    response = server.request("GET", "/", {"Accept": "application/vnd.circus.blocks"})
+    assert response.headers["Circus-Folder"] == "1"
+    assert names(json.loads(response.data)) == [b"file.json"]
+    assert "Circus-Folder" not in server.request("GET", "/file.json", JSON).headers
+
+
+@pytest.mark.parametrize("mode", [0o711, 0o744])
+def test_an_unreadable_folder_is_refused_rather_than_empty(server, served, mode, needs_root):
+    publish(served / "shut" / "file", b"x")
+    (served / "shut").chmod(mode)
+    assert server.request("GET", "/shut/", JSON).status == 403
