@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "client/fetch/buffer_pool.h"
+#include "client/fetch/credentials.h"
 #include "common/clock.h"
 #include "common/token_bucket.h"
 #include "common/worker_pool.h"
@@ -50,6 +51,10 @@ class Engine {
   struct Options {
     uint64_t max_bytes_per_second = 0;  // Over all transfers; 0 for no limit.
     std::string ca_file;                // Empty for the system's trust store.
+    Credentials credentials;
+    bool use_netrc = true;
+    std::string netrc_file;            // Empty for ~/.netrc.
+    std::optional<std::string> proxy;  // Overrides the proxy variables; empty for no proxy.
   };
   explicit Engine(Options options);
   Engine(const Engine&) = delete;

@@ -20,6 +20,13 @@ bool may_pass(HttpRequest::Method method, int status) {
 
 }  // namespace
 
+std::optional<std::string_view> ResponseHead::header(std::string_view name) const {
+  for (const auto& [key, value] : headers) {
+    if (equal_ignoring_case(key, name)) return value;
+  }
+  return std::nullopt;
+}
+
 std::string one_line_cause(std::string_view text) {
   text = trim(text.substr(0, kMaxCauseBytes));
   return printable(text.substr(0, text.find_first_of("\r\n")));

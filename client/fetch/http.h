@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "client/fetch/fault.h"
@@ -21,11 +22,15 @@ struct HttpRequest {
 // The head of the response at which the redirects ended.
 struct ResponseHead {
   int status = 0;
-  std::string url;
+  std::string url;         // May hold a password: show only Url::shown.
   std::string media_type;  // In lower case, without parameters.
   std::optional<uint64_t> length_bytes;
   std::optional<int64_t> modified_seconds;
   std::optional<Duration> retry_after;
+  std::vector<std::pair<std::string, std::string>> headers;
+
+  // The value of the first header of that name, in either case.
+  [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const;
 };
 
 // As much of an error's body as refusal() can use.

@@ -3,6 +3,7 @@
 #include <curl/curl.h>
 
 #include <algorithm>
+#include <cstdlib>
 #include <new>
 #include <utility>
 
@@ -12,13 +13,26 @@
 namespace circus {
 namespace {
 
-constexpr long kMaxRedirects = 20;
+constexpr int kMaxRedirects = 20;
+// A redirect's body is read only to keep its connection.
+constexpr size_t kMaxSkippedBytes = 64 * kKiB;
 constexpr uint64_t kMinReceiveBytes = 16 * kKiB;
 constexpr uint64_t kMaxReceiveBytes = 512 * kKiB;
 constexpr uint64_t kLimitedReceivesPerSecond = 100;
 constexpr curl_off_t kMaxRetryAfterSeconds = 366L * 24 * 3600;
 // In effect none: libcurl takes 0 for five minutes.
 constexpr long kConnectTimeoutSeconds = 24L * 3600;
+
+struct Setter {
+  CURL* easy;
+  void operator()(CURLoption option, auto value) const { curl_easy_setopt(easy, option, value); }
+};
+
+// Null if it is unset or empty.
+const char* variable(const char* name) {
+  const char* const value = secure_getenv(name);
+  return value != nullptr && *value != '\0' ? value : nullptr;
+}
 
 template <typename T>
 T info(CURL* easy, CURLINFO what) {
@@ -40,11 +54,10 @@ uint64_t receive_bytes(uint64_t max_bytes_per_second) {
 
 }  // namespace
 
-Transfer::Transfer(Engine& engine, const HttpRequest& request, Receiver& receiver)
-    : engine_(engine), receiver_(receiver), easy_(curl_easy_init()) {
+Transfer::Transfer(Engine& engine, HttpRequest request, Receiver& receiver)
+    : engine_(engine), receiver_(receiver), request_(std::move(request)), easy_(curl_easy_init()) {
   if (easy_ == nullptr) throw std::bad_alloc();
-  configure(request);
-  curl_multi_add_handle(engine_.multi_, easy_);
+  start();
 }
 
 Transfer::~Transfer() {
@@ -53,11 +66,9 @@ Transfer::~Transfer() {
   curl_slist_free_all(headers_);
 }
 
-void Transfer::configure(const HttpRequest& request) {
+void Transfer::start() {
   static_assert(sizeof error_text_ >= CURL_ERROR_SIZE);
-  const auto set = [this](CURLoption option, auto value) {
-    curl_easy_setopt(easy_, option, value);
-  };
+  const Setter set{easy_};
   set(CURLOPT_PRIVATE, this);
   set(CURLOPT_WRITEFUNCTION, &on_write);
   set(CURLOPT_WRITEDATA, this);
@@ -66,35 +77,87 @@ void Transfer::configure(const HttpRequest& request) {
   set(CURLOPT_QUICK_EXIT, 1L);  // Or cutting a transfer would wait for its name look-up.
   set(CURLOPT_CONNECTTIMEOUT, kConnectTimeoutSeconds);
   set(CURLOPT_BUFFERSIZE, static_cast<long>(receive_bytes(engine_.options_.max_bytes_per_second)));
+  configure_access();
+  configure_request();
+  curl_multi_add_handle(engine_.multi_, easy_);
+}
 
-  set(CURLOPT_URL, request.url.c_str());
+void Transfer::configure_access() {
+  const Setter set{easy_};
+  const Engine::Options& options = engine_.options_;
+  if (!options.ca_file.empty()) {
+    set(CURLOPT_CAINFO, options.ca_file.c_str());
+    set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
+  } else {
+    // The curl program reads these, but its library does not.
+    for (const char* const name : {"SSL_CERT_FILE", "CURL_CA_BUNDLE"}) {
+      if (const char* const file = variable(name)) set(CURLOPT_CAINFO, file);
+    }
+    if (const char* const folder = variable("SSL_CERT_DIR")) set(CURLOPT_CAPATH, folder);
+  }
+  if (options.proxy) set(CURLOPT_PROXY, options.proxy->c_str());
+  if (options.use_netrc) set(CURLOPT_NETRC, static_cast<long>(CURL_NETRC_OPTIONAL));
+  if (!options.netrc_file.empty()) set(CURLOPT_NETRC_FILE, options.netrc_file.c_str());
+}
+
+void Transfer::configure_request() {
+  const Setter set{easy_};
+  set(CURLOPT_URL, request_.url.c_str());
   set(CURLOPT_PROTOCOLS_STR, "http,https");
   // A paused HTTP/2 stream goes on piling up in memory, and parallel ones share a connection.
   set(CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
   set(CURLOPT_USERAGENT, "circus-get/" CIRCUS_VERSION);
   set(CURLOPT_FILETIME, 1L);
-  if (!engine_.options_.ca_file.empty()) {
-    set(CURLOPT_CAINFO, engine_.options_.ca_file.c_str());
-    set(CURLOPT_CAPATH, static_cast<const char*>(nullptr));
-  }
 
-  for (const std::string& line : request.headers) {
+  const Url url = Url::parse(request_.url).value_or(Url{});
+  for (const std::string& line : engine_.options_.credentials.headers_for(url, request_.headers)) {
     headers_ = curl_slist_append(headers_, line.c_str());
   }
-  if (request.method == HttpRequest::Method::kPost) {
+  if (request_.method == HttpRequest::Method::kPost) {
     headers_ = curl_slist_append(headers_, "Expect:");
-    set(CURLOPT_POSTFIELDSIZE, static_cast<long>(request.body.size()));
-    set(CURLOPT_COPYPOSTFIELDS, request.body.data());
+    set(CURLOPT_POSTFIELDSIZE, static_cast<long>(request_.body.size()));
+    set(CURLOPT_POSTFIELDS, request_.body.data());
   } else {
-    set(CURLOPT_NOBODY, request.method == HttpRequest::Method::kHead ? 1L : 0L);
-    set(CURLOPT_FOLLOWLOCATION, 1L);
-    set(CURLOPT_MAXREDIRS, kMaxRedirects);
+    set(CURLOPT_NOBODY, request_.method == HttpRequest::Method::kHead ? 1L : 0L);
   }
   set(CURLOPT_HTTPHEADER, headers_);
 }
 
+std::optional<std::string> Transfer::location() const {
+  const long status = info<long>(easy_, CURLINFO_RESPONSE_CODE);
+  curl_header* header = nullptr;
+  if (request_.method == HttpRequest::Method::kPost || status / 100 != 3 ||
+      curl_easy_header(easy_, "Location", 0, CURLH_HEADER, -1, &header) != CURLHE_OK) {
+    return std::nullopt;
+  }
+  return header->value;
+}
+
+// libcurl could do this, but it would take the user's headers along to any host.
+std::optional<Setback> Transfer::follow(std::string_view location) {
+  const auto give_up = [](std::string why) {
+    return Setback{.error = {Fault::kServer, std::move(why)}, .may_pass = false};
+  };
+  if (++redirects_ > kMaxRedirects) {
+    return give_up("gave up after " + std::to_string(kMaxRedirects) + " redirects");
+  }
+  const auto next = Url::parse(request_.url).value_or(Url{}).resolve(location);
+  if (!next) return give_up("cannot follow a redirect: " + one_line_cause(next.error().message));
+  request_.url = next->full;
+  skipped_bytes_ = 0;
+  detach();
+  curl_easy_reset(easy_);
+  curl_slist_free_all(std::exchange(headers_, nullptr));
+  start();
+  return std::nullopt;
+}
+
 size_t Transfer::on_write(char* bytes, size_t, size_t size, void* self) {
   Transfer& transfer = *static_cast<Transfer*>(self);
+  if (!transfer.head_delivered_ && transfer.location()) {
+    transfer.skipped_bytes_ += size;
+    return transfer.skipped_bytes_ > kMaxSkippedBytes ? CURL_WRITEFUNC_ERROR : size;
+  }
   if (!transfer.head_delivered_) transfer.deliver_head();
   if (!transfer.stopped_) {
     if (!transfer.engine_.admit(size)) {
@@ -110,7 +173,7 @@ void Transfer::deliver_head() {
   head_delivered_ = true;
   ResponseHead head{
       .status = static_cast<int>(info<long>(easy_, CURLINFO_RESPONSE_CODE)),
-      .url = std::string(text_info(easy_, CURLINFO_EFFECTIVE_URL)),
+      .url = request_.url,
       .media_type = to_lower(trim(split(text_info(easy_, CURLINFO_CONTENT_TYPE), ';').front()))};
   if (const auto bytes = info<curl_off_t>(easy_, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T); bytes >= 0) {
     head.length_bytes = bytes;
@@ -120,6 +183,10 @@ void Transfer::deliver_head() {
   }
   if (const auto seconds = info<curl_off_t>(easy_, CURLINFO_RETRY_AFTER); seconds > 0) {
     head.retry_after = std::chrono::seconds(std::min(seconds, kMaxRetryAfterSeconds));
+  }
+  for (curl_header* header = nullptr;
+       (header = curl_easy_nextheader(easy_, CURLH_HEADER, -1, header)) != nullptr;) {
+    head.headers.emplace_back(header->name, trim(header->value));
   }
   stopped_ = !receiver_.on_head(head);
 }
@@ -136,22 +203,29 @@ void Transfer::detach() {
 }
 
 void Transfer::end(int curl_code) {
-  if (curl_code == CURLE_OK && !head_delivered_) deliver_head();
   std::optional<Setback> setback;
-  if (curl_code != CURLE_OK && !stopped_) setback = setback_for(curl_code);
+  const bool answered = curl_code == CURLE_OK || skipped_bytes_ > 0;
+  if (const auto next = answered && !head_delivered_ ? location() : std::nullopt) {
+    setback = follow(*next);
+    if (!setback) return;
+  } else if (curl_code != CURLE_OK) {
+    if (!stopped_) setback = setback_for(curl_code);
+  } else if (!head_delivered_) {
+    deliver_head();
+  }
   detach();
   receiver_.on_end(std::move(setback));
 }
 
 Setback Transfer::setback_for(int curl_code) const {
   const auto code = static_cast<CURLcode>(curl_code);
-  const std::string detail =
-      one_line_cause(error_text_[0] != '\0' ? error_text_.data() : curl_easy_strerror(code));
+  // It quotes a proxy's URL that it cannot parse.
+  const std::string detail = one_line_cause(
+      without_password(error_text_[0] != '\0' ? error_text_.data() : curl_easy_strerror(code)));
   switch (code) {
     case CURLE_PEER_FAILED_VERIFICATION:
     case CURLE_SSL_CACERT_BADFILE:
       return {.error = {Fault::kCertificate, detail}, .may_pass = false};
-    case CURLE_TOO_MANY_REDIRECTS:
     case CURLE_UNSUPPORTED_PROTOCOL:
     case CURLE_URL_MALFORMAT:
       return {.error = {Fault::kServer, detail}, .may_pass = false};

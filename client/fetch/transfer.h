@@ -28,7 +28,7 @@ class Transfer {
     ~Receiver() = default;
   };
 
-  Transfer(Engine& engine, const HttpRequest& request, Receiver& receiver);
+  Transfer(Engine& engine, HttpRequest request, Receiver& receiver);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
   ~Transfer();
@@ -39,7 +39,13 @@ class Transfer {
  private:
   friend class Engine;
 
-  void configure(const HttpRequest& request);
+  void start();
+  void configure_access();
+  void configure_request();
+  // Where the response sends us instead, if it is a redirect to follow.
+  [[nodiscard]] std::optional<std::string> location() const;
+  // Returns why it cannot be followed, if so.
+  [[nodiscard]] std::optional<Setback> follow(std::string_view location);
   static size_t on_write(char* bytes, size_t, size_t size, void* self);
   void deliver_head();
   void resume();
@@ -49,7 +55,10 @@ class Transfer {
 
   Engine& engine_;
   Receiver& receiver_;
-  void* easy_;  // libcurl's handle.
+  HttpRequest request_;  // Its URL moves with the redirects.
+  int redirects_ = 0;
+  size_t skipped_bytes_ = 0;  // Of a redirect's body.
+  void* easy_;                // libcurl's handle.
   curl_slist* headers_ = nullptr;
   std::array<char, 256> error_text_{};
   bool head_delivered_ = false;

@@ -2,6 +2,7 @@
 
 #include <curl/curl.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "proto/text.h"
@@ -10,32 +11,87 @@
 namespace circus {
 namespace {
 
-std::string part_of(CURLU* url, CURLUPart part) {
+using Handle = std::unique_ptr<CURLU, decltype(&curl_url_cleanup)>;
+
+std::string part_of(const Handle& url, CURLUPart part, unsigned flags = 0) {
   char* text = nullptr;
-  curl_url_get(url, part, &text, 0);
+  curl_url_get(url.get(), part, &text, flags);
   const std::unique_ptr<char, decltype(&curl_free)> owned(text, curl_free);
   return text != nullptr ? text : "";
+}
+
+std::string origin_of(const Handle& url) {
+  return part_of(url, CURLUPART_SCHEME) + "://" + to_lower(part_of(url, CURLUPART_HOST)) + ":" +
+         part_of(url, CURLUPART_PORT, CURLU_DEFAULT_PORT);
+}
+
+bool has_scheme(std::string_view text) {
+  const size_t end = text.find_first_of(":/?#@");
+  return end != std::string_view::npos && text.substr(end).starts_with("://");
+}
+
+// Escapes what a URL cannot hold as it is. The host is left alone: it may be an international one.
+std::string escaped(std::string_view text) {
+  size_t start = 0;
+  if (has_scheme(text) || text.starts_with("//")) {
+    start = std::min(text.find_first_of("/?#", text.find("//") + 2), text.size());
+  }
+  std::string result(text.substr(0, start));
+  for (size_t i = start; i < text.size(); ++i) {
+    const auto byte = static_cast<unsigned char>(text[i]);
+    const bool stray = byte == '%' && !percent_decode(text.substr(i, 3));
+    const bool is_raw = stray || byte <= ' ' || byte > '~';
+    result += is_raw ? percent_encode(text.substr(i, 1)) : std::string(1, text[i]);
+  }
+  return result;
+}
+
+// Relative to what `url` already holds, if anything.
+Result<> go_to(const Handle& url, std::string_view text) {
+  const CURLUcode code =
+      curl_url_set(url.get(), CURLUPART_URL, escaped(text).c_str(), CURLU_NON_SUPPORT_SCHEME);
+  const std::string scheme = part_of(url, CURLUPART_SCHEME);
+  if (code == CURLUE_OK && (scheme == "http" || scheme == "https")) return {};
+  const std::string quoted = "'" + printable(without_password(text)) + "'";
+  if (code == CURLUE_OK) return fail(quoted + " is not an http or https URL");
+  return fail(quoted + " is not a URL: " + curl_url_strerror(code));
+}
+
+Url take_apart(const Handle& url) {
+  Url parts{.full = part_of(url, CURLUPART_URL),
+            .path = part_of(url, CURLUPART_PATH),
+            .origin = origin_of(url)};
+  curl_url_set(url.get(), CURLUPART_USER, nullptr, 0);
+  curl_url_set(url.get(), CURLUPART_PASSWORD, nullptr, 0);
+  parts.shown = part_of(url, CURLUPART_URL);
+  return parts;
 }
 
 }  // namespace
 
 Result<Url> Url::parse(const std::string& text) {
-  const std::unique_ptr<CURLU, decltype(&curl_url_cleanup)> url(curl_url(), curl_url_cleanup);
-  const CURLUcode code = curl_url_set(url.get(), CURLUPART_URL, text.c_str(),
-                                      CURLU_GUESS_SCHEME | CURLU_NON_SUPPORT_SCHEME);
-  if (code != CURLUE_OK) {
-    return fail("'" + printable(text) + "' is not a URL: " + curl_url_strerror(code));
+  const std::string typed(trim(text));
+  if (typed.starts_with('/') || typed.starts_with('.')) {
+    return fail("'" + printable(without_password(typed)) + "' is not a URL: it names no host");
   }
-  Url parsed{.full = part_of(url.get(), CURLUPART_URL), .path = part_of(url.get(), CURLUPART_PATH)};
-  curl_url_set(url.get(), CURLUPART_USER, nullptr, 0);
-  curl_url_set(url.get(), CURLUPART_PASSWORD, nullptr, 0);
-  parsed.shown = part_of(url.get(), CURLUPART_URL);
+  const Handle url(curl_url(), curl_url_cleanup);
+  if (auto set = go_to(url, has_scheme(typed) ? typed : "http://" + typed); !set) {
+    return fail(set.error());
+  }
+  return take_apart(url);
+}
 
-  const std::string scheme = part_of(url.get(), CURLUPART_SCHEME);
-  if (scheme != "http" && scheme != "https") {
-    return fail("'" + printable(parsed.shown) + "' is not an http or https URL");
+Result<Url> Url::resolve(std::string_view reference) const {
+  const Handle url(curl_url(), curl_url_cleanup);
+  if (auto set = go_to(url, full); !set) return fail(set.error());
+  const std::string user = part_of(url, CURLUPART_USER);
+  const std::string password = part_of(url, CURLUPART_PASSWORD);
+  if (auto set = go_to(url, reference); !set) return fail(set.error());
+  if (full != shown && origin_of(url) == origin) {
+    curl_url_set(url.get(), CURLUPART_USER, user.c_str(), 0);
+    curl_url_set(url.get(), CURLUPART_PASSWORD, password.c_str(), 0);
   }
-  return parsed;
+  return take_apart(url);
 }
 
 Result<std::string> Url::file_name() const {
@@ -46,6 +102,14 @@ Result<std::string> Url::file_name() const {
     return fail(printable(shown) + " does not end in a file's name; choose one with -o");
   }
   return name;
+}
+
+std::string without_password(std::string_view text) {
+  const size_t at = text.rfind('@');
+  if (at == std::string_view::npos) return std::string(text);
+  const size_t scheme_end = text.substr(0, at).find("://");
+  const size_t start = scheme_end == std::string_view::npos ? 0 : scheme_end + 3;
+  return std::string(text.substr(0, start)).append(text.substr(at + 1));
 }
 
 }  // namespace circus

@@ -1,21 +1,29 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 
 #include "common/error.h"
 
 namespace circus {
 
-// An http or https URL as the user gave it.
+// An http or https URL.
 struct Url {
   std::string full;
-  std::string shown;  // Without the user and password.
-  std::string path;   // Still encoded.
+  std::string shown;   // Without the user and password.
+  std::string path;    // Still encoded.
+  std::string origin;  // The scheme, host and port, spelled in one way.
 
-  // Without a scheme it is http.
+  // Takes it as people type it: without a scheme it is http, and spaces, stray percent signs and
+  // bytes outside ASCII stand for themselves. No error quotes a password.
   static Result<Url> parse(const std::string& text);
+  // Where a link or a Location leads. The user and password come along only within the origin.
+  Result<Url> resolve(std::string_view reference) const;
   // The path's last name, decoded. Fails unless that can name a file inside a folder.
   Result<std::string> file_name() const;
 };
+
+// For text that may quote a URL which could not be parsed.
+[[nodiscard]] std::string without_password(std::string_view text);
 
 }  // namespace circus

@@ -3,17 +3,21 @@
 #include <CLI/CLI.hpp>
 #include <fmt/core.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include <cstdio>
 #include <filesystem>
 #include <set>
 
 #include "client/get/exit_code.h"
+#include "common/text_file.h"
 #include "common/units.h"
 #include "proto/text.h"
 
 namespace circus {
 namespace {
+
+constexpr size_t kMaxHeaderFileBytes = 64 * kKiB;
 
 constexpr std::string_view kExamples = R"(Examples:
   circus-get http://host:7470/model.bin
@@ -98,6 +102,27 @@ Result<std::vector<Order>> orders_for(const std::vector<std::string>& urls, cons
   return orders;
 }
 
+Result<> add_headers(Credentials& credentials, const std::string& argument) {
+  if (!argument.starts_with('@')) return credentials.add_header(argument);
+  const auto lines = read_text_lines(argument.substr(1), kMaxHeaderFileBytes);
+  if (!lines) return fail(lines.error());
+  for (const TextLine& line : *lines) {
+    if (auto added = credentials.add_header(line.text); !added) return added;
+  }
+  return {};
+}
+
+Result<> load_access(Engine::Options& engine, const std::string& token_file,
+                     const std::vector<std::string>& headers) {
+  for (const std::string& path : {engine.ca_file, engine.netrc_file}) {
+    if (!path.empty() && access(path.c_str(), R_OK) != 0) return fail_errno("read", path);
+  }
+  for (const std::string& header : headers) {
+    if (auto added = add_headers(engine.credentials, header); !added) return added;
+  }
+  return token_file.empty() ? Result<>() : engine.credentials.add_token_file(token_file);
+}
+
 int refuse(std::string_view reason) {
   fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
   return kExitUsage;
@@ -124,6 +149,8 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   std::vector<std::string> urls;
   std::string file;
   std::string folder;
+  std::string token_file;
+  std::vector<std::string> headers;
   RetryLimits& retry = options.download.retry;
 
   CLI::App app("Downloads files, verified and resumable.\n", "circus-get");
@@ -146,6 +173,18 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   app.add_flag("--json", options.json, "Print a line of JSON for each file");
   add_value(app, "--cacert", "FILE", options.engine.ca_file, parse_path,
             "Trust these certificates, not the system's");
+  add_value(app, "--token-file", "FILE", token_file, parse_path,
+            "Send the access token that is in FILE");
+  app.add_option("-H,--header", headers, "Send this header, or those in @FILE")
+      ->option_text("'NAME: VALUE'")
+      ->allow_extra_args(false);
+  add_value(app, "--netrc-file", "FILE", options.engine.netrc_file, parse_path,
+            "Take passwords from FILE, not ~/.netrc");
+  app.add_flag("-n,--netrc,!--no-netrc", options.engine.use_netrc, "Use ~/.netrc (the default)")
+      ->option_text(" ");
+  app.add_option("-x,--proxy", options.engine.proxy,
+                 "Use this proxy, not http_proxy or https_proxy")
+      ->option_text("URL");
   add_value(app, "-T,--timeout", "TIME", options.download.stall_timeout, parse_timeout,
             "Reconnect after this long without progress (" +
                 format_duration(options.download.stall_timeout) + ")");
@@ -168,6 +207,10 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   auto orders = orders_for(urls, file, folder);
   if (!orders) return refuse(orders.error().message);
   options.orders = std::move(*orders);
+  for (const Order& order : options.orders) options.engine.credentials.trust(order.url);
+  if (auto loaded = load_access(options.engine, token_file, headers); !loaded) {
+    return refuse(loaded.error().message);
+  }
   return options;
 }
 
