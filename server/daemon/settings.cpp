@@ -73,6 +73,14 @@ Result<> set_timeout(Duration& field, Value value) {
   return outcome;
 }
 
+Result<> set_rate(uint64_t& field, Value value) {
+  const std::string_view text = value;
+  const auto rate = parse_bytes(text.ends_with("/s") ? text.substr(0, text.size() - 2) : text);
+  if (!rate) return fail(rate.error());
+  field = *rate;
+  return {};
+}
+
 Result<> add_listen(Settings& settings, Value value) {
   settings.listen.push_back(value);
   return check_listen_address(value);
@@ -105,6 +113,11 @@ constexpr auto kSettings = std::to_array<Setting>({
    "Believe X-Forwarded-For from here. Repeatable",
    [](Settings& s, Value v) { return s.gateway.proxies.add(v); }},
 
+  {"Limits", "limit-rate", Kind::kValue, "RATE", "Most bytes a second in total, such as 500M",
+   [](Settings& s, Value v) { return set_rate(s.gateway.caps.total_bytes_per_second, v); }},
+  {"Limits", "limit-rate-per-client", Kind::kValue, "RATE",
+   "Most bytes a second to one address",
+   [](Settings& s, Value v) { return set_rate(s.gateway.caps.client_bytes_per_second, v); }},
   {"Limits", "max-connections", Kind::kValue, "N", "Answer 503 past this many; default 16384",
    [](Settings& s, Value v) {
      return set_count(s.server.limits.max_connections, v, kMaxConnectionLimit); }},
@@ -154,8 +167,9 @@ Result<Settings> make_settings(std::span<const Assignment> from_file,
   for (const Assignment& line : from_file) {
     const bool has_flag =
         std::ranges::find(from_flags, line.setting, &Assignment::setting) != from_flags.end();
-    if (const auto set = apply(has_flag ? overridden : settings, line); !set)
+    if (const auto set = apply(has_flag ? overridden : settings, line); !set) {
       return fail(set.error());
+    }
   }
   for (const Assignment& flag : from_flags) {
     if (const auto set = apply(settings, flag); !set) return fail(set.error());

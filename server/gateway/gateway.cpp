@@ -81,7 +81,7 @@ Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
   }
   if (!file) co_return co_await refuse_for(exchange, file.error());
 
-  Client client{client_of(exchange)};
+  Client client(client_of(exchange), bandwidth_);
   Transfer transfer(exchange, std::move(*file), client);
   if (exchange.request().method == "POST" || exchange.request().accepts(kBlockStreamType)) {
     co_await serve_block_stream(transfer);

@@ -6,6 +6,7 @@
 
 #include "common/http/connection.h"
 #include "proto/url_path.h"
+#include "server/gateway/bandwidth.h"
 #include "server/gateway/metrics.h"
 #include "server/gateway/tokens.h"
 #include "server/gateway/trusted_proxies.h"
@@ -19,6 +20,7 @@ class Gateway final : public HttpHandler {
  public:
   struct Options {
     TrustedProxies proxies;
+    Bandwidth::Caps caps;
   };
 
   Gateway(FileTable& files, const Counters& counters, Options options,
@@ -42,6 +44,7 @@ class Gateway final : public HttpHandler {
   const std::function<size_t()> count_connections_;
   Metrics metrics_;
   FolderLister lister_{files_.folder()};
+  Bandwidth bandwidth_{options_.caps};
 
   mutable std::mutex tokens_mutex_;
   std::shared_ptr<const Tokens> tokens_;

@@ -55,8 +55,11 @@ Task<Result<>> Transfer::send(ByteRange range) {
 
 Task<Result<>> Transfer::send_all(ByteRange range) {
   while (range.size > 0) {
-    const ByteRange piece{range.offset, std::min(range.size, kMaxSendBytes)};
+    const auto allowed = co_await client_.pacer.allowance(exchange_.loop(), range.size);
+    if (!allowed) co_return fail(allowed.error());
+    const ByteRange piece{range.offset, std::min(*allowed, kMaxSendBytes)};
     const Attempt sent = co_await attempt(piece);
+    client_.pacer.spend(sent.bytes);
     range = {range.offset + sent.bytes, range.size - sent.bytes};
     exchange_.count_sent(sent.bytes);
     file().count_sent(sent.bytes);
@@ -85,10 +88,17 @@ Task<Attempt> Transfer::attempt(ByteRange range) {
 Task<Result<>> Transfer::queue_checked(ByteRange range) {
   std::string bytes(range.size, '\0');
   auto outcome = co_await file().read(exchange_.loop(), bytes, range.offset);
-  if (!outcome) co_return outcome;
-  exchange_.write(bytes);
-  file().count_sent(bytes.size());
-  co_return {};
+  for (std::string_view rest = bytes; outcome && !rest.empty();) {
+    const auto allowed = co_await client_.pacer.allowance(exchange_.loop(), rest.size());
+    broken_ = !allowed;
+    if (!allowed) co_return fail(allowed.error());
+    exchange_.write(rest.substr(0, *allowed));
+    client_.pacer.spend(*allowed);
+    file().count_sent(*allowed);
+    rest.remove_prefix(*allowed);
+    if (!rest.empty()) outcome = co_await flush();
+  }
+  co_return outcome;
 }
 
 }  // namespace circus

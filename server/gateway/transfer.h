@@ -4,13 +4,17 @@
 #include <string>
 
 #include "common/http/exchange.h"
+#include "server/gateway/bandwidth.h"
 #include "server/store/subscription.h"
 
 namespace circus {
 
 // Who a response goes to.
 struct Client {
+  Client(const IpAddress& ip, Bandwidth& bandwidth) : address(ip), pacer(bandwidth, ip) {}
+
   IpAddress address;
+  Pacer pacer;
 };
 
 // The sending of one file's bytes within a response. The loop never waits for the disk: what may
