@@ -1,6 +1,7 @@
 client_lib = static_library('client',
   files(
     'fetch/block_body.cpp',
+    'fetch/checksum.cpp',
     'fetch/credentials.cpp',
     'fetch/download.cpp',
     'fetch/engine.cpp',

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "client/fetch/checksum.h"
 #include "client/fetch/exchange.h"
 #include "client/fetch/local_copy.h"
 #include "client/fetch/planner.h"
@@ -13,6 +14,7 @@ namespace circus {
 
 struct DownloadOptions {
   std::optional<Hash> root;  // Accept only this content.
+  std::optional<Checksum> checksum;
   RetryLimits retry;
   Duration stall_timeout = 30s;
 };

@@ -17,7 +17,8 @@ namespace circus {
 // claim on it, and is not held until it has been read.
 class Ledger {
  public:
-  explicit Ledger(const Geometry& geometry = {});
+  Ledger() = default;
+  explicit Ledger(const Geometry& geometry);
   explicit Ledger(const Leftovers& leftovers);
 
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
