@@ -1,3 +1,4 @@
 subdir('proto')
 subdir('common')
 subdir('server')
+subdir('client')

@@ -1,0 +1,51 @@
+#include "client/ui/progress_view.h"
+
+#include <doctest/doctest.h>
+
+#include "client/ui/rate_meter.h"
+
+namespace circus {
+namespace {
+
+ProgressRow half_done(std::string name) {
+  BlockSet held(400);
+  held.insert(BlockRun{0, 105});
+  held.insert(BlockRun{305, 95});
+  return {std::move(name),
+          {DownloadStatus::Activity::kReceiving, 100 * kMiB, 50 * kMiB, 0, held},
+          2 * kMiB};
+}
+
+TEST_CASE("the bar, the figures and the map") {
+  CHECK(render_row(half_done("model.bin"), {.columns = 42}) ==
+        std::vector<std::string>{" model.bin  ===========------------   50%",
+                                 " ##########o...................o#########"});
+  CHECK(render_row(half_done("model.bin"), {.columns = 80}).front() ==
+        " model.bin  ========--------   50%  50.0 MiB / 100 MiB  2.00 MiB/s     26s left");
+  CHECK(render_plain(half_done("model.bin")) == "50% of 100 MiB, 2.00 MiB/s, 26s left");
+}
+
+TEST_CASE("no line reaches the terminal's edge or brings a name's control characters") {
+  ProgressRow unsized = half_done("f");
+  unsized.status = {.done_bytes = 5};
+  for (const ProgressRow& row : {half_done("\033[2Jé" + std::string(255, 'n')), unsized}) {
+    for (size_t columns = 3; columns < 200; ++columns) {
+      for (const std::string& line : render_row(row, {.columns = columns})) {
+        REQUIRE(line.size() < columns);
+        REQUIRE(line.find_first_of("\033\xc3") == std::string::npos);
+      }
+    }
+  }
+}
+
+TEST_CASE("the rate is that of the last few seconds") {
+  RateMeter meter;
+  CHECK(meter.bytes_per_second() == 0);
+  for (uint64_t second = 0; second < 20; ++second) {
+    meter.sample(second < 10 ? second : second * 100, Instant(std::chrono::seconds(second)));
+  }
+  CHECK(meter.bytes_per_second() == 100);
+}
+
+}  // namespace
+}  // namespace circus
