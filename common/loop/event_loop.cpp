@@ -29,7 +29,10 @@ Detached run_counted(Task<> task, size_t& count) {
 Result<std::unique_ptr<Backend>> make_backend(IoChoice choice) {
   if (choice == IoChoice::kEpoll) return make_epoll_backend();
   auto ring = make_uring_backend();
-  if (ring || choice == IoChoice::kUring) return ring;
+  if (ring) return ring;
+  if (choice == IoChoice::kUring) {
+    return fail(ring.error().message + "; --io epoll works without it", ring.error().code);
+  }
   return make_epoll_backend();
 }
 

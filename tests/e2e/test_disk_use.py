@@ -1,0 +1,115 @@
+"""What circusd has the disk read, and what it does while the disk keeps it waiting."""
+
+import concurrent.futures
+import contextlib
+import random
+
+import pytest
+
+from support import wire
+from support.content import BLOCK, KIB, MIB, content, publish, root_of
+from support.disks import SlowDisk, set_cached
+from support.programs import wait_until
+from support.wire import BlockStream
+
+READ = "circus_disk_read_bytes_total"
+
+
+@pytest.fixture
+def disk(needs_root, scratch, served):
+    """Ask for it before start_server, so that it outlasts the servers."""
+    with contextlib.closing(SlowDisk(served, scratch / "slow")) as view:
+        yield view
+
+
+@pytest.mark.parametrize("unprivileged", [True, False])
+@pytest.mark.parametrize("cached_from", [0, 12 * MIB, 24 * MIB])
+def test_a_half_cached_file_costs_half_a_read(start_server, served, unprivileged, cached_from):
+    data = publish(served / "file", content(48 * MIB))
+    set_cached(served / "file", cached_from, 24 * MIB)
+    server = start_server(unprivileged=unprivileged)
+    stream = BlockStream(server, "/file").finish()
+    assert stream.data() == data
+    assert 23 * MIB <= server.metric(READ) <= 25 * MIB
+    # Reading the rest first would push these out of a cache that is half the file's size.
+    assert cached_from <= next(iter(stream.blocks)) * BLOCK < cached_from + 24 * MIB
+
+
+def test_it_costs_the_same_where_the_kernel_will_not_tell_what_is_cached(disk, start_server,
+                                                                         served):
+    data = publish(served / "file", content(48 * MIB))
+    set_cached(disk.folder / "file", 24 * MIB, 24 * MIB)
+    before = disk.bytes_read()
+    stream = BlockStream(start_server(folder=disk.folder), "/file").finish()
+    assert stream.data() == data
+    assert disk.bytes_read() - before == 24 * MIB
+    assert next(iter(stream.blocks)) * BLOCK >= 24 * MIB
+
+
+def test_a_crowd_and_its_hashes_cost_one_pass(disk, start_server, served, io):
+    data = publish(served / "file", content(16 * MIB))
+    server = start_server("--io", io, folder=disk.folder)
+    with concurrent.futures.ThreadPoolExecutor(4) as pool:
+        for stream in pool.map(lambda _: BlockStream(server, "/file").finish(), range(4)):
+            assert stream.ending.root == root_of(data) and stream.data() == data
+    assert disk.bytes_read() == len(data)
+
+
+@pytest.mark.parametrize("first_is_plain", [False, True])
+def test_a_late_client_starts_with_what_is_still_in_memory(start_server, served, first_is_plain):
+    data = publish(served / "file", content(64 * MIB))
+    set_cached(served / "file")
+    server = start_server()
+    with contextlib.closing(server.connect()) as first:
+        first.request("GET", "/file", headers={} if first_is_plain else
+                      {"Accept": wire.BLOCK_STREAM})
+        response = first.getresponse()
+        response.read(40 * MIB)
+        set_cached(served / "file", 16 * MIB, 24 * MIB)
+        late = BlockStream(server, "/file").finish()
+        response.close()
+    assert late.data() == data
+    assert 16 * MIB <= next(iter(late.blocks)) * BLOCK < 40 * MIB
+
+
+def test_random_ranges_read_nothing_extra(disk, start_server, served):
+    data = publish(served / "file", content(16 * MIB))
+    server = start_server(folder=disk.folder)
+    offsets = [index * BLOCK for index in random.Random(1).sample(range(64), 20)]
+    for offset in offsets:
+        response = server.request("GET", "/file", {"Range": f"bytes={offset}-{offset + 65535}"})
+        assert response.data == data[offset:offset + 64 * KIB]
+    assert disk.bytes_read() == len(offsets) * 64 * KIB
+
+
+def test_a_long_range_is_read_ahead_to_its_end_and_no_further(disk, start_server, served):
+    data = publish(served / "file", content(32 * MIB))
+    response = start_server(folder=disk.folder).request(
+        "GET", "/file", {"Range": f"bytes={3 * MIB}-{19 * MIB - 1}"})
+    assert response.data == data[3 * MIB:19 * MIB]
+    counters = disk.tell("stats")
+    assert counters["bytes"] == 16 * MIB and counters["reads"] <= 64
+
+
+def test_a_hung_disk_holds_up_only_its_own_files(disk, start_server, scratch, served, io):
+    slow = publish(served / "slow", content(4 * MIB))
+    small = publish(served / "small", content(100))
+    quick = publish(scratch / "mixed" / "quick", content(4 * MIB, seed=1))
+    (scratch / "mixed" / "far").symlink_to(disk.folder)
+    server = start_server("--io", io, "--threads", 1, "--follow-symlinks", folder=scratch / "mixed")
+    disk.tell("hold")
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        try:
+            plain = [pool.submit(server.request, "GET", path)
+                     for path in ("/far/slow", "/far/small")]
+            stream = BlockStream(server, "/far/slow")
+            wait_until(lambda: disk.tell("stats")["held"] >= 2, "reads of both files")
+            assert BlockStream(server, "/quick").finish().data() == quick
+            assert server.request("GET", "/quick").data == quick
+            # The waiting client is told, and can see that nothing moves.
+            assert [stream.step(), stream.step()] == [wire.PROGRESS] * 2
+            assert stream.progress[0] == stream.progress[1]
+        finally:
+            disk.tell("release")
+        assert stream.finish().data() == slow
+        assert [request.result().data for request in plain] == [slow, small]
