@@ -11,7 +11,7 @@
 namespace circus {
 namespace {
 
-constexpr size_t kMaxThreads = 64;
+constexpr size_t kMaxThreadsPerDevice = 64;
 // With two, the next read is queued while the last is hashed, and a head has little to seek for.
 constexpr size_t kReadsAtOnce = 2;
 constexpr size_t kSolidStateReadsAtOnce = 8;
@@ -52,7 +52,7 @@ void Turns::serve() {
 }
 
 Disk::Disk(uint64_t device)
-    : pool(kMaxThreads),
+    : pool(kMaxThreadsPerDevice),
       reads(pool, is_solid_state(device) ? kSolidStateReadsAtOnce : kReadsAtOnce),
       hashing(pool, std::clamp<size_t>(std::thread::hardware_concurrency(), 1, kMaxHashingAtOnce)) {
 }

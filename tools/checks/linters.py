@@ -1,10 +1,11 @@
 """The formatters and linters. Each counts as one check."""
 
+import json
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .builds import OPTIMISED
+from .builds import SANITIZED
 from .tally import Tally
 from .tree import CORES, ROOT, cpp_files, python_files, run, shell_files
 
@@ -31,7 +32,8 @@ def mypy() -> Tally:
 
 
 def _tidy_one(source: Path) -> bool:
-    result = subprocess.run(["clang-tidy-19", "--quiet", "-p", OPTIMISED.folder, source], cwd=ROOT,
+    result = subprocess.run(["clang-tidy-19", "--quiet", "--config-file=.clang-tidy",
+                             "-p", SANITIZED.folder, source], cwd=ROOT,
                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
     if result.returncode != 0:
         print(f"{source}:\n{result.stdout}", end="")
@@ -39,11 +41,12 @@ def _tidy_one(source: Path) -> bool:
 
 
 def clang_tidy() -> Tally:
-    sources = [path for path in cpp_files() if path.suffix != ".h"]
-    if not sources:
-        return Tally()
-    OPTIMISED.compile()  # For the compile commands and any generated headers.
+    """Takes the unity build's sources, since nearly all its time goes to the system's headers."""
+    SANITIZED.compile()  # For the compile commands and any generated headers.
+    commands = json.loads((SANITIZED.folder / "compile_commands.json").read_text())
+    sources = [SANITIZED.folder / command["file"] for command in commands]
+    sources.sort(key=lambda source: -source.stat().st_size)  # The longest must not start last.
     with ThreadPoolExecutor(CORES) as pool:
         clean = list(pool.map(_tidy_one, sources))
-    print(f"{sum(clean)} of {len(sources)} files are clean.")
+    print(f"{sum(clean)} of {len(sources)} targets are clean.")
     return Tally.one(all(clean))
