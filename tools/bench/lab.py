@@ -18,6 +18,7 @@ GIB = 2**30
 PROGRAMS = {
     "circusd": "server/circusd",
     "circus-get": "client/circus-get",
+    "delay-line": "tools/bench/delay-line",
     "slow-disk": "tools/bench/slow-disk",
 }
 # circusd makes the clients of a fresh file wait, and keeps no hashes for it.
