@@ -1,6 +1,7 @@
 proto_lib = static_library('proto',
   files(
     'block_set.cpp',
+    'cues.cpp',
     'frame_decoder.cpp',
     'frames.cpp',
     'geometry.cpp',

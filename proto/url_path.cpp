@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "proto/cues.h"
 #include "proto/text.h"
 
 namespace circus {
@@ -46,7 +47,7 @@ Parsed<UrlTarget> parse_url_target(std::string_view target) {
   for (const std::string_view encoded : split(target, '/')) {
     const auto name = percent_decode(encoded);
     if (!name) return malformed(name.error());
-    if (name->empty() || *name == ".") continue;
+    if (name->empty() || *name == "." || Cues().apply(*name)) continue;
     if (*name == "..") return malformed("the path contains '..'");
     if (name->find_first_of(std::string_view("/\0", 2)) != std::string::npos) {
       return malformed("a name in the path contains a slash or a NUL");

@@ -1,6 +1,7 @@
 test('proto', executable('proto-tests',
   files(
     'block_set_test.cpp',
+    'cues_test.cpp',
     'frames_test.cpp',
     'geometry_test.cpp',
     'merkle_test.cpp',
