@@ -11,6 +11,8 @@ schedule_lib = static_library('schedule',
   dependencies: proto_dep)
 schedule_dep = declare_dependency(link_with: schedule_lib, dependencies: proto_dep)
 
+subdir('web')
+
 server_lib = static_library('server',
   files(
     'daemon/command_line.cpp',
@@ -41,10 +43,16 @@ server_lib = static_library('server',
     'store/page_cache.cpp',
     'store/served_folder.cpp',
     'store/subscription.cpp',
+    'web/block_map.cpp',
+    'web/folder_html.cpp',
     'web/folder_page.cpp',
+    'web/html.cpp',
+    'web/status_json.cpp',
+    'web/status_page.cpp',
   ),
+  page_assets,
   cpp_args: version_define,
-  dependencies: [serving_dep, schedule_dep, cli11_dep, crypto_dep, dependency('libsystemd')])
+  dependencies: [serving_dep, schedule_dep, cli11_dep, crypto_dep, json_dep, dependency('libsystemd')])
 server_dep = declare_dependency(link_with: server_lib, dependencies: [serving_dep, schedule_dep])
 
 executable('circusd', 'main.cpp', dependencies: server_dep, install: true)

@@ -6,6 +6,7 @@
 #include "server/gateway/plain_file.h"
 #include "server/gateway/refusals.h"
 #include "server/web/folder_page.h"
+#include "server/web/status_page.h"
 
 namespace circus {
 namespace {
@@ -45,6 +46,12 @@ IpAddress Gateway::client_of(const Exchange& exchange) const {
                                  exchange.request().header("X-Forwarded-For").value_or(""));
 }
 
+// A stranger is not told who else downloads.
+bool Gateway::may_see_addresses(const Exchange& exchange) const {
+  const std::lock_guard lock(tokens_mutex_);
+  return tokens_ || client_of(exchange).is_loopback();
+}
+
 Task<> Gateway::handle(Exchange& exchange) {
   const HttpRequest& request = exchange.request();
   const auto target = parse_url_target(request.target);
@@ -58,16 +65,20 @@ Task<> Gateway::handle(Exchange& exchange) {
     co_await exchange.refuse(HttpStatus::kUnauthorized,
                              "a valid token is needed, as Bearer or as the password");
   } else if (target->path.starts_with(kOwnPrefix)) {
-    co_await serve_own(exchange, std::string_view(target->path).substr(kOwnPrefix.size()));
+    co_await serve_own(exchange, *target);
   } else {
     co_await serve_content(exchange, *target);
   }
 }
 
-Task<> Gateway::serve_own(Exchange& exchange, std::string_view name) {
+Task<> Gateway::serve_own(Exchange& exchange, const UrlTarget& target) {
+  const std::string_view name = std::string_view(target.path).substr(kOwnPrefix.size());
   if (name == "metrics") {
     const std::string text = metrics_.text(counters_, files_, count_connections_());
     co_await exchange.respond(uncached("text/plain; version=0.0.4; charset=utf-8"), text);
+  } else if (name == "status") {
+    const StatusSource source{files_, counters_, count_connections_(), may_see_addresses(exchange)};
+    co_await serve_status(exchange, target, source, files_.pool());
   } else {
     co_await exchange.refuse(HttpStatus::kNotFound, "there is no such page");
   }

@@ -35,7 +35,8 @@ class Gateway final : public HttpHandler {
  private:
   [[nodiscard]] bool admits(const HttpRequest& request) const;
   [[nodiscard]] IpAddress client_of(const Exchange& exchange) const;
-  Task<> serve_own(Exchange& exchange, std::string_view name);
+  [[nodiscard]] bool may_see_addresses(const Exchange& exchange) const;
+  Task<> serve_own(Exchange& exchange, const UrlTarget& target);
   Task<> serve_content(Exchange& exchange, const UrlTarget& target);
 
   FileTable& files_;

@@ -1,6 +1,7 @@
 #include "server/store/active_file.h"
 
 #include <algorithm>
+#include <ranges>
 
 #include "common/log.h"
 #include "proto/merkle.h"
@@ -168,13 +169,16 @@ size_t ActiveFile::download_count() const {
   return members_.size();
 }
 
-ActiveFile::Snapshot ActiveFile::snapshot() const {
+ActiveFile::Snapshot ActiveFile::snapshot(size_t max_clients) const {
   const Lock lock(mutex_);
-  Snapshot snapshot{schedule_.position().region.blocks(), schedule_.position().cursor, {}};
-  for (const auto& [id, member] : members_) {
+  std::vector<DownloadId> ids(std::min(max_clients, members_.size()));
+  std::ranges::partial_sort_copy(std::views::keys(members_), ids);
+  Snapshot snapshot{
+      schedule_.position().region.blocks(), schedule_.position().cursor, members_.size(), {}};
+  for (const DownloadId id : ids) {
     const Download& download = schedule_.download(id);
     snapshot.clients.push_back(
-        {member.client, download.need(), download.ordered(), download.unsent()});
+        {id, members_.at(id).client, download.need(), download.ordered(), download.unsent()});
   }
   return snapshot;
 }

@@ -26,6 +26,7 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
 
   struct Snapshot {
     struct Client {
+      DownloadId id;
       std::string name;
       Demand::Need need;
       bool ordered;
@@ -33,7 +34,8 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
     };
     BlockSet region;
     BlockIndex cursor;
-    std::vector<Client> clients;
+    size_t client_count;
+    std::vector<Client> clients;  // Those that came first, in that order.
   };
 
   static std::shared_ptr<ActiveFile> create(std::unique_ptr<OpenFile> file, Policy policy,
@@ -60,7 +62,7 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
   [[nodiscard]] Progress progress() const;
   [[nodiscard]] bool failed() const;
   [[nodiscard]] size_t download_count() const;
-  [[nodiscard]] Snapshot snapshot() const;
+  [[nodiscard]] Snapshot snapshot(size_t max_clients) const;
 
  private:
   struct Member {

@@ -2,9 +2,14 @@
 
 #include "common/loop/off_loop.h"
 #include "server/gateway/refusals.h"
+#include "server/web/folder_html.h"
+#include "server/web/html.h"
 
 namespace circus {
 namespace {
+
+// A browser lays out this many rows at once. The page's script fetches the rest as JSON.
+constexpr uint32_t kBrowserPageEntries = 500;
 
 // Relative, so that it holds under a proxy's prefix and cannot name another host.
 Task<> redirect_to_slash(Exchange& exchange, const UrlTarget& target) {
@@ -19,30 +24,64 @@ Task<> redirect_to_slash(Exchange& exchange, const UrlTarget& target) {
   co_await exchange.respond(head.add("Content-Type", "text/plain"), "this is a folder\n");
 }
 
-Task<> serve_json(Exchange& exchange, const UrlTarget& target, FolderLister& lister,
-                  WorkerPool& pool) {
-  const auto query = ListingQuery::from(target);
-  if (!query) co_return co_await exchange.refuse(HttpStatus::kBadRequest, query.error());
+Task<> serve_json(Exchange& exchange, const UrlTarget& target, const ListingQuery& query,
+                  FolderLister& lister, WorkerPool& pool) {
   const auto json = co_await OffLoop(exchange.loop(), pool, [&]() -> Result<std::string> {
-    const auto listing = lister.page(target.path, *query);
+    const auto listing = lister.page(target.path, query);
     if (!listing) return fail(listing.error());
     return encode_listing(*listing);
   });
   if (!json) co_return co_await refuse_for(exchange, json.error());
-  ResponseHead head(HttpStatus::kOk);
-  head.add("Content-Type", kListingType).add("Cache-Control", "no-store").add("Vary", "Accept");
+  ResponseHead head = json_head();
   co_await exchange.respond(head.add(kFolderHeader, "1"), *json);
+}
+
+// Crawlers such as rclone follow no link to a next page, so all but browsers get the whole folder
+// in one response, made as they take it.
+Task<> serve_index(Exchange& exchange, const UrlTarget& target, ListingQuery query,
+                   FolderLister& lister, WorkerPool& pool) {
+  const IndexPage page{target.path, is_from_browser(exchange.request()),
+                       exchange.request().header("Authorization").has_value()};
+  if (page.for_browser) query.limit = kBrowserPageEntries;
+  ResponseHead head = html_head(kFolderAssets);
+  exchange.begin(head.add(kFolderHeader, "1"), std::nullopt);
+
+  for (bool last = false; !last;) {
+    const auto html = co_await OffLoop(exchange.loop(), pool, [&]() -> Result<std::string> {
+      const auto listing = lister.page(target.path, query);
+      if (!listing) return fail(listing.error());
+      last = page.for_browser || !listing->next;
+      query = listing->next.value_or(query);
+      return index_rows(*listing) + (last ? index_bottom(page, *listing) : "");
+    });
+    if (!html && exchange.flushed()) co_return;
+    if (!html) co_return co_await refuse_for(exchange, html.error());
+    if (exchange.is_head()) break;
+    if (!exchange.flushed()) exchange.write(index_top(page));
+    exchange.write(*html);
+    const auto sent = co_await exchange.flush(true);
+    if (!sent) co_return;
+  }
+  co_await exchange.finish();
 }
 
 }  // namespace
 
 Task<> serve_folder(Exchange& exchange, const UrlTarget& target, FolderLister& lister,
                     WorkerPool& pool) {
-  if (exchange.request().method == "POST") {
-    return exchange.refuse(HttpStatus::kBadRequest, "this is a folder");
+  const HttpRequest& request = exchange.request();
+  const auto query = ListingQuery::from(target);
+  if (request.method == "POST") {
+    co_await exchange.refuse(HttpStatus::kBadRequest, "this is a folder");
+  } else if (!target.ends_in_slash) {
+    co_await redirect_to_slash(exchange, target);
+  } else if (!query) {
+    co_await exchange.refuse(HttpStatus::kBadRequest, query.error());
+  } else if (asks_for_json(request, target) || request.accepts(kBlockStreamType)) {
+    co_await serve_json(exchange, target, *query, lister, pool);
+  } else {
+    co_await serve_index(exchange, target, *query, lister, pool);
   }
-  if (!target.ends_in_slash) return redirect_to_slash(exchange, target);
-  return serve_json(exchange, target, lister, pool);
 }
 
 }  // namespace circus

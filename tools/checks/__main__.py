@@ -15,6 +15,7 @@ STEPS: dict[str, Callable[[], Tally]] = {
     "build": OPTIMISED.compile,
     "unit": OPTIMISED.unit_tests,
     "e2e": OPTIMISED.end_to_end_tests,
+    "browser": OPTIMISED.browser_tests,
     "asan-build": SANITIZED.compile,
     "asan-unit": SANITIZED.unit_tests,
     "asan-e2e": SANITIZED.end_to_end_tests,
@@ -23,6 +24,8 @@ STEPS: dict[str, Callable[[], Tally]] = {
     "shellcheck": linters.shellcheck,
     "flake8": linters.flake8,
     "mypy": linters.mypy,
+    "eslint": linters.eslint,
+    "tsc": linters.tsc,
     "layers": layers.includes_point_down,
 }
 

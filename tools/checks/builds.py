@@ -5,13 +5,13 @@ import re
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
 from .tally import Tally
 from .tree import CORES, ROOT, run
 
-PYTEST_FOLDERS = ("tests/e2e", "tests/browser")
 PYTEST_WORKERS = 4
 DOCTEST_SUMMARY = re.compile(r"test cases:.*?(\d+) passed.*?(\d+) failed.*?(\d+) skipped")
 
@@ -41,7 +41,11 @@ class Build:
         return self._test(self._run_meson_tests)
 
     def end_to_end_tests(self) -> Tally:
-        return self._test(self._run_pytest)
+        return self._test(partial(self._run_pytest, "tests/e2e", PYTEST_WORKERS))
+
+    def browser_tests(self) -> Tally:
+        """Without workers, since each would start a browser of its own."""
+        return self._test(partial(self._run_pytest, "tests/browser", 0))
 
     def _test(self, runner: Callable[[Environment], Tally]) -> Tally:
         """Adds a failure for each sanitizer report, even from a process that no test watched."""
@@ -70,14 +74,11 @@ class Build:
             tally += _count_cases(test["name"], test["result"], test["stdout"])
         return tally.with_exit_code(code)
 
-    def _run_pytest(self, env: Environment) -> Tally:
-        folders = [folder for folder in PYTEST_FOLDERS if (ROOT / folder).is_dir()]
-        if not folders:
-            return Tally()
+    def _run_pytest(self, folder: str, workers: int, env: Environment) -> Tally:
         log = self.folder / "pytest.xml"
         log.unlink(missing_ok=True)
-        code = run("/usr/bin/python3", "-m", "pytest", "-q", "-n", str(PYTEST_WORKERS),
-                   "--durations=5", f"--junitxml={log}", *folders, env=env)
+        code = run("/usr/bin/python3", "-m", "pytest", "-q", "-n", str(workers),
+                   "--durations=5", f"--junitxml={log}", folder, env=env)
         tally = Tally()
         for case in ElementTree.parse(log).iter("testcase") if log.exists() else []:
             outcomes = {child.tag for child in case}

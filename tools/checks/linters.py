@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .builds import SANITIZED
 from .tally import Tally
-from .tree import CORES, ROOT, cpp_files, python_files, run, shell_files
+from .tree import CORES, ROOT, cpp_files, javascript_files, python_files, run, shell_files
 
 
 def _lint(files: list[Path], *command: str) -> Tally:
@@ -29,6 +29,16 @@ def flake8() -> Tally:
 def mypy() -> Tally:
     sources = [path for path in python_files() if path.parts[0] != "tests"]
     return _lint(sources, "/usr/bin/python3", "-m", "mypy")
+
+
+def eslint() -> Tally:
+    # Only Debian's own build of Node.js looks for Debian's modules by itself.
+    return _lint(javascript_files(), "env", "NODE_PATH=/usr/share/nodejs", "/usr/bin/eslint",
+                 "--format=unix")
+
+
+def tsc() -> Tally:
+    return Tally.one(run("/usr/bin/tsc", "--project", "server/web/assets") == 0)
 
 
 def _tidy_one(source: Path) -> bool:

@@ -35,6 +35,10 @@ def cpp_files() -> list[Path]:
     return [path for path in _files() if path.suffix in (".h", ".cpp")]
 
 
+def javascript_files() -> list[Path]:
+    return [path for path in _files() if path.suffix == ".js"]
+
+
 def python_files() -> list[Path]:
     return [path for path in _files() if path.suffix == ".py" or _is_script(path, (b"python3",))]
 

@@ -1,0 +1,61 @@
+import { find } from "./dom.js";
+
+const NOTICE_MS = 5000;
+
+let noticeTimer = 0;
+
+/** @param {string} word */
+function quoted(word) {
+  return /^[\w./:%-]+$/.test(word) ? word : `'${word.replace(/'/g, "'\\''")}'`;
+}
+
+/**
+ * What to call a copy of the folder.
+ * @param {URL} url
+ */
+function folderName(url) {
+  let name = url.pathname.split("/").filter(Boolean).pop() || url.hostname;
+  try {
+    name = decodeURIComponent(name);
+  } catch {
+    // Bytes that are not UTF-8 cannot be pasted, so they stay encoded.
+  }
+  // Quotes do not keep a terminal from obeying control characters, nor fish from backslashes.
+  return name.replace(/[\p{C}\\/]/gu, "_").replace(/^-/, "./-");
+}
+
+/**
+ * The shell command that downloads a file, or a folder if the URL ends in a slash.
+ * @param {string} url
+ */
+export function commandFor(url) {
+  if (!url.endsWith("/")) return `circus-get ${quoted(url)}`;
+  return `circus-get -r ${quoted(url)} -d ${quoted(folderName(new URL(url)))}`;
+}
+
+/**
+ * Copies a command and says so. Works on plain http too, where there is no navigator.clipboard.
+ * @param {string} command
+ */
+export function copyCommand(command) {
+  const supply = (/** @type {ClipboardEvent} */ event) => {
+    if (event.clipboardData) event.clipboardData.setData("text/plain", command);
+    event.preventDefault();
+  };
+  const code = document.createElement("code");
+  code.textContent = command;
+  const notice = find("#notice");
+  notice.replaceChildren(code);
+  // Safari copies only while something is selected.
+  const selection = /** @type {Selection} */ (getSelection());
+  selection.selectAllChildren(code);
+  document.addEventListener("copy", supply);
+  const copied = document.execCommand("copy");
+  document.removeEventListener("copy", supply);
+
+  clearTimeout(noticeTimer);
+  notice.prepend(copied ? "Copied: " : "Copy this by hand: ");
+  if (!copied) return;
+  selection.removeAllRanges();
+  noticeTimer = setTimeout(() => notice.replaceChildren(), NOTICE_MS);
+}

@@ -1,0 +1,82 @@
+// One active file on the status page. The types are those of docs/pages.md.
+
+import { complementOf, drawMap } from "./block_map.js";
+import { find, instantiate, keyedViews, setText } from "./dom.js";
+import { RateMeter } from "./rates.js";
+import { formatBytes, formatCount, formatRate } from "./units.js";
+
+/**
+ * @typedef {{id: number, address: string | null, kind: string, in_order: boolean,
+ *   unsent_blocks: number, unsent: string}} Client
+ * @typedef {{name: string, href: string, version: string, size: number, block_size: number,
+ *   blocks: number, sent_bytes: number, disk_read_bytes: number, cursor: number,
+ *   region_blocks: number, region: string, downloads: number, clients: Client[]}} ActiveFile
+ */
+
+/** @param {Client} client */
+function kindOf({ kind, in_order: inOrder }) {
+  if (kind !== "blocks") return kind;
+  return inOrder ? "in order" : "";
+}
+
+class ClientLane {
+  constructor() {
+    this.element = instantiate("#client")[0];
+    this.meter = new RateMeter();
+  }
+
+  /**
+   * @param {Client} client
+   * @param {ActiveFile} file
+   * @param {number} seconds
+   */
+  show(client, file, seconds) {
+    const done = file.blocks - client.unsent_blocks;
+    const percent = file.blocks ? Math.floor(100 * done / file.blocks) : 100;
+    const rate = this.meter.update(seconds, done * file.block_size);
+    setText(find(".address", this.element), client.address || `Client ${client.id}`);
+    find(".address", this.element).title = client.address || "";
+    setText(find("small", this.element), kindOf(client));
+    setText(find(".rate", this.element), rate ? formatRate(rate) : "");
+    setText(find(".share", this.element), `${percent}%`);
+    drawMap(find(".map", this.element), complementOf(client.unsent));
+  }
+}
+
+export class FileCard {
+  constructor() {
+    this.element = instantiate("#file")[0];
+    this.lanesFor = keyedViews(find(".clients", this.element),
+      (/** @type {Client} */ client) => client.id, () => new ClientLane());
+  }
+
+  /**
+   * @param {ActiveFile} file
+   * @param {number} seconds The server's clock.
+   */
+  show(file, seconds) {
+    const part = (/** @type {string} */ selector) => find(selector, this.element);
+    setText(part("h2 a"), file.name);
+    part("h2 a").setAttribute("href", `../${file.href}`);
+    const downloads = formatCount(file.downloads, "download");
+    setText(part(".facts"), `${formatBytes(file.size)} · ${downloads}`);
+
+    const totals = { sent: file.sent_bytes, read: file.disk_read_bytes };
+    const most = Math.max(totals.sent, totals.read, 1);
+    for (const [lane, bytes] of Object.entries(totals)) {
+      part(`.${lane} i`).style.width = `${100 * bytes / most}%`;
+      setText(part(`.${lane} .amount`), formatBytes(bytes));
+    }
+
+    drawMap(part(".region .map"), file.region);
+    drawMap(part(".overlay .map"), file.region);
+    const regionBytes = Math.min(file.region_blocks * file.block_size, file.size);
+    setText(part(".region .amount"), formatBytes(regionBytes));
+    part(".cursor").style.left = `${100 * file.cursor / Math.max(file.blocks, 1)}%`;
+
+    const lanes = this.lanesFor(file.clients);
+    lanes.forEach((lane, index) => lane.show(file.clients[index], file, seconds));
+    const others = file.downloads - file.clients.length;
+    setText(part(".others"), others ? `And ${formatCount(others, "later download")}` : "");
+  }
+}

@@ -1,0 +1,89 @@
+// The live status page.
+
+import { stretchTo } from "./block_map.js";
+import { find, keyedViews, setText, showProblem } from "./dom.js";
+import { FileCard } from "./file_card.js";
+import { RateMeter } from "./rates.js";
+import { causeOf, fetchJson, sleep } from "./requests.js";
+import { formatBytes, formatCount, formatDuration, formatRate } from "./units.js";
+
+/**
+ * @typedef {import("./file_card.js").ActiveFile} ActiveFile
+ * @typedef {{server_version: string, uptime_seconds: number, sent_bytes: number,
+ *   disk_read_bytes: number, connections: number, downloads: number, open_files: number,
+ *   files: ActiveFile[]}} Status
+ */
+
+const POLL_MS = 500;
+const CHART_SAMPLES = 60;
+
+const sending = new RateMeter();
+const reading = new RateMeter();
+/** @type {{send: number, read: number}[]} */
+const rates = [];
+const cardsFor = keyedViews(find("#files"),
+  (/** @type {ActiveFile} */ file) => `${file.version}/${file.href}`, () => new FileCard());
+let paused = false;
+
+/** @param {Status} status */
+function showRates(status) {
+  const now = {
+    send: sending.update(status.uptime_seconds, status.sent_bytes),
+    read: reading.update(status.uptime_seconds, status.disk_read_bytes),
+  };
+  if (rates.push(now) > CHART_SAMPLES) rates.shift();
+  // One scale for both, since the gap between them is the point.
+  const most = Math.max(1, ...rates.map(({ send, read }) => Math.max(send, read)));
+  const left = CHART_SAMPLES - rates.length;
+  for (const name of /** @type {const} */ (["send", "read"])) {
+    setText(find(`#${name}-rate`), formatRate(now[name]));
+    const points = rates.map((rate, index) => `${left + index} ${1 - rate[name] / most}`);
+    stretchTo(find(`#${name}-chart`), CHART_SAMPLES - 1);
+    find(`#${name}-chart path`).setAttribute("d", `M${left} 1L${points.join(" ")}V1z`);
+  }
+}
+
+/** @param {Status} status */
+function show(status) {
+  const { sent_bytes: sent, disk_read_bytes: read, files } = status;
+  showRates(status);
+  const uptime = formatDuration(status.uptime_seconds);
+  setText(find("#server"), `circusd ${status.server_version} · up ${uptime}`);
+  setText(find("#sent"), `${formatBytes(sent)} in all`);
+  setText(find("#read"), `${formatBytes(read)} in all`);
+  setText(find("#gain"), read ? `${(sent / read).toFixed(1)}×` : "No reads");
+  setText(find("#downloads"), status.downloads.toLocaleString("en"));
+  setText(find("#connections"), formatCount(status.connections, "connection"));
+
+  cardsFor(files).forEach((card, index) => card.show(files[index], status.uptime_seconds));
+  const others = status.open_files - files.length;
+  setText(find("#other-files"), others ? `And ${formatCount(others, "quieter file")}` : "");
+  find("#idle").hidden = files.length > 0;
+  find("#live").hidden = false;
+}
+
+async function refresh() {
+  let problem = "";
+  try {
+    const status = /** @type {Status} */ (await fetchJson("?format=json"));
+    if (!paused) show(status);
+  } catch (error) {
+    problem = `No news from the server: ${causeOf(error)}. Trying again.`;
+  }
+  showProblem(problem);
+  find("#live").classList.toggle("stale", Boolean(problem));
+}
+
+async function watch() {
+  for (;;) {
+    if (!paused && !document.hidden) await refresh();
+    await sleep(POLL_MS);
+  }
+}
+
+find("#pause").hidden = false;
+find("#pause").onclick = () => {
+  paused = !paused;
+  setText(find("#pause"), paused ? "Resume" : "Pause");
+};
+watch();

@@ -1,0 +1,74 @@
+#include "server/web/folder_html.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <array>
+#include <ctime>
+
+#include "common/units.h"
+#include "proto/text.h"
+#include "server/web/html.h"
+
+// Every link is relative, so that it holds under a proxy's prefix.
+namespace circus {
+namespace {
+
+constexpr std::string_view kRowsSlot = "{{rows}}\n";
+
+std::string utc_minute(time_t seconds) {
+  tm fields{};
+  if (gmtime_r(&seconds, &fields) == nullptr) return "";
+  std::array<char, 32> text;
+  return {text.data(), strftime(text.data(), text.size(), "%Y-%m-%d %H:%M", &fields)};
+}
+
+std::string breadcrumbs(std::string_view path) {
+  std::vector<std::string_view> names = {"Files"};
+  if (!path.empty()) std::ranges::copy(split(path, '/'), std::back_inserter(names));
+  std::string html;
+  for (size_t index = 0; index + 1 < names.size(); ++index) {
+    std::string up;
+    for (size_t level = index + 1; level < names.size(); ++level) up += "../";
+    html += fmt::format(R"(<a href="{}">{}</a> / )", up, html_text(names[index]));
+  }
+  return html + "<bdi>" + html_text(names.back()) + "</bdi>";
+}
+
+}  // namespace
+
+std::string index_top(const IndexPage& page) {
+  const std::string_view html = kFolderAssets.html;
+  return fill_slots(html.substr(0, html.find(kRowsSlot)),
+                    {{"title", "Index of /" + html_text(page.path)},
+                     {"style", page.for_browser ? kFolderAssets.style : ""},
+                     {"breadcrumbs", breadcrumbs(page.path)},
+                     {"token_note", page.signed_in ? "" : "hidden"}});
+}
+
+std::string index_rows(const Listing& listing) {
+  std::string html;
+  for (const ListingEntry& entry : listing.entries) {
+    html += fmt::format(R"(<tr class="{0}" data-size="{1}" data-mtime="{2}">)"
+                        R"(<td><a href="{3}{4}">{5}</a><td>{6}<td>{7}<td>)"
+                        "\n",
+                        entry.is_folder ? "folder" : "file", entry.size, entry.modified.seconds,
+                        percent_encode(entry.name), entry.is_folder ? "/" : "",
+                        html_text(entry.name), entry.is_folder ? "" : format_bytes(entry.size),
+                        utc_minute(entry.modified.seconds));
+  }
+  return html;
+}
+
+std::string index_bottom(const IndexPage& page, const Listing& last) {
+  std::string next;
+  if (last.next) {
+    next = fmt::format(R"(<a class="button" rel="next" href="?after={}&amp;scan={}">Next page</a>)",
+                       percent_encode(last.next->after), percent_encode(last.next->scan));
+  }
+  const std::string_view html = kFolderAssets.html;
+  return fill_slots(html.substr(html.find(kRowsSlot) + kRowsSlot.size()),
+                    {{"next", next}, {"script", page.for_browser ? kFolderAssets.script : ""}});
+}
+
+}  // namespace circus

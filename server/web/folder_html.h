@@ -1,0 +1,22 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "proto/listing.h"
+
+// The HTML index of a folder: a top, the rows of any number of listings, and a bottom.
+namespace circus {
+
+struct IndexPage {
+  std::string_view path;  // A UrlTarget's.
+  bool for_browser;       // Other programs are spared the style and the script.
+  bool signed_in;
+};
+
+[[nodiscard]] std::string index_top(const IndexPage& page);
+[[nodiscard]] std::string index_rows(const Listing& listing);
+// Links to the page after `last`, if there is one.
+[[nodiscard]] std::string index_bottom(const IndexPage& page, const Listing& last);
+
+}  // namespace circus

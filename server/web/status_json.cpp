@@ -1,0 +1,93 @@
+#include "server/web/status_json.h"
+
+#include <nlohmann/json.hpp>
+
+#include <algorithm>
+
+#include "proto/text.h"
+#include "proto/url_path.h"
+#include "server/web/block_map.h"
+
+namespace circus {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr int kStatusFormat = 1;
+
+struct RankedFile {
+  std::shared_ptr<ActiveFile> file;
+  size_t downloads;
+  uint64_t sent_bytes;
+};
+
+std::string_view kind_of(Demand::Need need) {
+  if (need == Demand::Need::kBytes) return "plain";
+  return need == Demand::Need::kHashes ? "hashes" : "blocks";
+}
+
+Json describe_client(const ActiveFile::Snapshot::Client& client, bool with_address) {
+  Json json;
+  json["id"] = client.id;
+  json["address"] = with_address ? Json(printable(client.name)) : Json();
+  json["kind"] = kind_of(client.need);
+  json["in_order"] = client.ordered;
+  json["unsent_blocks"] = client.unsent.count();
+  json["unsent"] = block_map(client.unsent);
+  return json;
+}
+
+Json describe_file(const ActiveFile& active, bool with_addresses) {
+  const OpenFile& file = active.file();
+  const ActiveFile::Snapshot snapshot = active.snapshot(kMaxStatusClients);
+  Json json;
+  json["name"] = printable(file.name());
+  json["href"] = percent_encode(file.name());
+  json["version"] = file.version();
+  json["size"] = file.geometry().file_bytes();
+  json["block_size"] = file.geometry().block_bytes();
+  json["blocks"] = file.geometry().block_count();
+  json["sent_bytes"] = file.sent_bytes();
+  json["disk_read_bytes"] = file.disk_read_bytes();
+  json["cursor"] = snapshot.cursor;
+  json["region_blocks"] = snapshot.region.count();
+  json["region"] = block_map(snapshot.region);
+  json["downloads"] = snapshot.client_count;
+  Json& clients = json["clients"] = Json::array();
+  for (const auto& client : snapshot.clients) {
+    clients.push_back(describe_client(client, with_addresses));
+  }
+  return json;
+}
+
+}  // namespace
+
+std::string status_json(const StatusSource& source) {
+  std::vector<RankedFile> files;
+  size_t downloads = 0;
+  for (const auto& file : source.files.files()) {
+    files.push_back({file, file->download_count(), file->file().sent_bytes()});
+    downloads += files.back().downloads;
+  }
+  std::ranges::sort(files, std::greater(), [](const RankedFile& ranked) {
+    return std::pair(ranked.downloads, ranked.sent_bytes);
+  });
+
+  Json json;
+  json["circus_status"] = kStatusFormat;
+  json["server_version"] = CIRCUS_VERSION;
+  json["uptime_seconds"] = to_seconds(Clock::now() - source.counters.started);
+  json["sent_bytes"] = source.counters.sent_bytes.load();
+  json["disk_read_bytes"] = source.counters.disk_read_bytes.load();
+  json["connections"] = source.connections;
+  json["downloads"] = downloads;
+  json["open_files"] = files.size();
+  Json& busiest = json["files"] = Json::array();
+  files.resize(std::min(files.size(), kMaxStatusFiles));
+  for (const RankedFile& ranked : files) {
+    busiest.push_back(describe_file(*ranked.file, source.with_addresses));
+  }
+  return json.dump() + "\n";
+}
+
+}  // namespace circus

@@ -1,0 +1,130 @@
+"""The page's verified download, and Chromium's own plain one."""
+
+import base64
+import contextlib
+
+import pytest
+
+from support.content import BLOCK, LEAF, LONG_AGO_NS, content, publish, root_of
+from support.programs import wait_until
+from support.relay import cut_after, damage_block
+
+STATE = ".download .state"
+
+# A headless browser has no dialog. This gives the same kind of handle, in the origin's own folder.
+CHOOSE_WITHOUT_DIALOG = """
+  window.showSaveFilePicker = async ({ suggestedName }) =>
+    (await navigator.storage.getDirectory()).getFileHandle(suggestedName, { create: true });
+"""
+READ_SAVED_FILES = """
+  const files = {};
+  for await (const [name, handle] of await navigator.storage.getDirectory()) {
+    const reader = new FileReader();
+    reader.readAsDataURL(await handle.getFile());
+    await new Promise((resolve) => { reader.onload = resolve; });
+    files[name] = reader.result.split(",")[1] || "";
+  }
+  return files;
+"""
+
+
+@pytest.fixture
+def relay(start_relay, server):
+    return start_relay(server)
+
+
+def start_download(browser, site):
+    browser.open(site.url(""))
+    browser.command("Storage.clearDataForOrigin", origin=site.url(""), storageTypes="file_systems")
+    browser.run(CHOOSE_WITHOUT_DIALOG)
+    browser.find(".verify").click()
+
+
+def saved(browser):
+    return {name: base64.b64decode(text) for name, text in browser.run(READ_SAVED_FILES).items()}
+
+
+def assert_saved(browser, data):
+    assert browser.wait_for(STATE, "aved") == "Saved and verified." + (
+        f" Root {root_of(data)}" if data else "")
+    assert saved(browser) == {"file": data}
+
+
+def backwards(frames):
+    opening, *middle, ending = frames
+    return [opening, *sorted(middle, key=lambda each: -(each.block or 0)), ending]
+
+
+@pytest.mark.parametrize("size", [0, 2 * LEAF + 1, 4 * BLOCK + LEAF + 1])
+def test_a_verified_download_has_the_right_bytes_and_root(browser, server, served, size):
+    data = publish(served / "file", content(size))
+    start_download(browser, server)
+    assert_saved(browser, data)
+
+
+def test_blocks_in_any_order_survive_a_cut_and_damage(browser, relay, served):
+    data = publish(served / "file", content(6 * BLOCK + 1))
+    relay.faults = [lambda frames: cut_after(2)(backwards(frames)), damage_block(1)]
+    start_download(browser, relay)
+    assert_saved(browser, data)
+    assert relay.methods.count("POST") == 2
+
+
+@pytest.mark.parametrize("new_blocks", [2, 4])
+def test_a_file_replaced_midway_is_never_a_mixture(browser, relay, served, new_blocks):
+    publish(served / "file", content(4 * BLOCK))
+    new = content(new_blocks * BLOCK, seed=1)
+
+    def replace_and_cut(frames):
+        yield from cut_after(2)(frames)
+        publish(served / "file", new, LONG_AGO_NS + 1)
+
+    relay.faults = [replace_and_cut]
+    start_download(browser, relay)
+    assert_saved(browser, new)
+
+
+def test_the_map_shows_the_blocks_and_cancelling_leaves_nothing(browser, relay, served):
+    publish(served / "file", content(8 * BLOCK))
+    relay.faults = [lambda frames: relay.hold_after(2)(backwards(frames))]
+    start_download(browser, relay)
+    browser.wait_for(".download .figures", "512 KiB of 2.00 MiB")
+    assert browser.run("const { x, width } = document.querySelector('.map .all').getBBox();"
+                       "return [x, width]") == [6, 2]
+    browser.find(".download button").click()
+    browser.wait_for(STATE, "Not saved: cancelled.")
+    assert saved(browser) == {}
+
+
+def test_a_missing_file_is_reported(browser, relay, served):
+    publish(served / "file", content(BLOCK))
+    relay.faults = [lambda _: (served / "file").unlink() or []]
+    start_download(browser, relay)
+    assert "no such file" in browser.wait_for(STATE, "Not saved")
+    assert saved(browser) == {}
+
+
+def test_chromium_resumes_a_plain_download_that_is_cut(browser, server, served, downloads,
+                                                       start_web_server):
+    data = publish(served / "größe.bin", content(8 * BLOCK))
+    statuses = []
+
+    def cut_the_first(request):
+        with contextlib.closing(server.connect()) as connection:
+            connection.request("GET", request.path, headers=dict(request.headers))
+            response = connection.getresponse()
+            body = response.read()
+        if ".bin" in request.path:
+            statuses.append(response.status)
+            body = body[:3 * BLOCK] if len(statuses) == 1 else body
+        request.protocol_version = "HTTP/1.1"  # Chromium trusts no validator of HTTP/1.0.
+        del response.headers["Transfer-Encoding"]
+        request.reply(response.status, body, **response.headers, Connection="close")
+
+    browser.command("Browser.setDownloadBehavior", behavior="allow", downloadPath=str(downloads))
+    browser.open(start_web_server(cut_the_first).url(""))
+    browser.find("#rows a").click()
+    copy = downloads / "größe.bin"
+    wait_until(lambda: list(downloads.iterdir()) == [copy], "the download to end")
+    assert copy.read_bytes() == data
+    assert statuses == [200, 206]

@@ -1,0 +1,29 @@
+"""The live status page."""
+
+import contextlib
+
+from support.content import MIB, content, publish
+from support.wire import BlockStream
+
+
+def test_the_page_follows_a_download_and_outlives_the_server(browser, server, served):
+    publish(served / "<b>big", content(MIB) * 32)
+    browser.open(server.url())
+    browser.find("#status").click()
+    browser.wait_for("#idle", "Nobody is downloading")
+
+    with contextlib.closing(BlockStream(server, "/%3Cb%3Ebig")) as stream:
+        stream.take(64)
+        assert browser.wait_for(".file h2", "big") == "<b>big"
+        browser.wait_for(".client .address", "127.0.0.1")
+        assert browser.find(".client .map .all").get_attribute("d")
+        stream.finish()
+    browser.wait_for(".file .sent .amount", "32.0 MiB")
+    browser.wait_for(".facts", "0 downloads")
+    assert browser.texts(".client") == []
+
+    server.stop()
+    browser.wait_for("#problem", "No news from the server")
+    server.start()
+    browser.wait_for("#idle", "Nobody is downloading")
+    assert browser.texts("#problem") == []
