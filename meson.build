@@ -19,10 +19,15 @@ fmt_dep = dependency('fmt')
 cli11_dep = dependency('CLI11')
 json_dep = dependency('nlohmann_json')
 
+# Each installed program adds itself here, and so gets a man page and shell completions.
+programs = []
+
 subdir('proto')
 subdir('common')
 subdir('server')
 subdir('client')
+subdir('systemd')
+subdir('tools/manuals')
 
 if get_option('tests')
   subdir('tests')

@@ -29,7 +29,7 @@ client_lib = static_library('client',
 
 client_dep = declare_dependency(link_with: client_lib, dependencies: common_dep)
 
-executable('circus-get',
+programs += executable('circus-get',
   files(
     'get/main.cpp',
     'get/options.cpp',

@@ -1,9 +1,12 @@
 #include "common/log.h"
 
 #include <fcntl.h>
+#include <fmt/core.h>
+#include <poll.h>
 #include <spdlog/async_logger.h>
 #include <spdlog/details/thread_pool.h>
 #include <spdlog/sinks/base_sink.h>
+#include <sys/stat.h>
 
 #include <atomic>
 #include <cstdlib>
@@ -16,6 +19,24 @@ namespace {
 
 constexpr size_t kQueuedLines = 4096;
 constexpr size_t kMaxLineBytes = 8192;
+
+std::atomic<size_t> unwritten_lines = 0;
+
+// A pipe that we share may have been made non-blocking by another process.
+bool write_whole(int fd, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t count = write(fd, bytes.data(), bytes.size());
+    if (count > 0) {
+      bytes.remove_prefix(count);
+    } else if (count < 0 && errno == EAGAIN) {
+      pollfd wanted{.fd = fd, .events = POLLOUT};
+      poll(&wanted, 1, -1);
+    } else {
+      return false;
+    }
+  }
+  return true;
+}
 
 // Writes each line with one call, so that lines of several processes do not mix. spdlog's own file
 // sink cannot be reopened without racing its writer.
@@ -33,8 +54,7 @@ class DescriptorSink final : public spdlog::sinks::base_sink<spdlog::details::nu
     std::unique_lock lock(swap_mutex_);
     const std::shared_ptr<Descriptor> destination = destination_;
     lock.unlock();
-    // A log that cannot be written has nowhere to say so.
-    [[maybe_unused]] const ssize_t written = write(destination->get(), line.data(), line.size());
+    if (!write_whole(destination->get(), {line.data(), line.size()})) ++unwritten_lines;
   }
   void flush_() override {}
 
@@ -48,8 +68,9 @@ struct Log {
     logger->set_pattern(pattern, spdlog::pattern_time_type::utc);
   }
 
-  void write(spdlog::level::level_enum level, std::string_view line) const {
-    logger->log(level, spdlog::string_view_t(printable(line.substr(0, kMaxLineBytes))));
+  void write(std::string_view prefix, std::string_view line) const {
+    const std::string text = std::string(prefix) + printable(line.substr(0, kMaxLineBytes));
+    logger->log(spdlog::level::info, spdlog::string_view_t(text));
   }
 
   std::shared_ptr<DescriptorSink> sink = std::make_shared<DescriptorSink>();
@@ -62,19 +83,29 @@ struct Log {
 std::unique_ptr<Log> messages;
 std::unique_ptr<Log> accesses;
 std::atomic<bool> accesses_open = false;
+bool to_journal = false;
 
 Descriptor duplicate(int fd) { return Descriptor(fcntl(fd, F_DUPFD_CLOEXEC, 0)); }
 
-void log_message(spdlog::level::level_enum level, std::string_view line) {
-  if (messages) messages->write(level, line);
+// The variable alone does not tell: a desktop's terminals inherit it.
+bool is_journal(int fd) {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing sets the environment.
+  const char* const stream = std::getenv("JOURNAL_STREAM");
+  struct stat status{};
+  return stream != nullptr && fstat(fd, &status) == 0 &&
+         stream == fmt::format("{}:{}", status.st_dev, status.st_ino);
+}
+
+// The journal adds the time itself, and takes the level as a syslog priority.
+void log_message(std::string_view level, std::string_view priority, std::string_view line) {
+  if (messages) messages->write(to_journal ? priority : level, line);
 }
 
 }  // namespace
 
 void start_logging() {
-  // NOLINTNEXTLINE(concurrency-mt-unsafe): nothing sets the environment.
-  const bool journal_adds_time = std::getenv("JOURNAL_STREAM") != nullptr;
-  messages = std::make_unique<Log>(journal_adds_time ? "%l: %v" : "%Y-%m-%dT%H:%M:%SZ %l: %v");
+  to_journal = is_journal(STDERR_FILENO);
+  messages = std::make_unique<Log>(to_journal ? "%v" : "%Y-%m-%dT%H:%M:%SZ %v");
   messages->sink->write_to(duplicate(STDERR_FILENO));
 }
 
@@ -84,14 +115,16 @@ void stop_logging() {
   messages.reset();
 }
 
-void log_info(std::string_view line) { log_message(spdlog::level::info, line); }
-void log_warning(std::string_view line) { log_message(spdlog::level::warn, line); }
-void log_error(std::string_view line) { log_message(spdlog::level::err, line); }
+void log_info(std::string_view line) { log_message("info: ", "<6>", line); }
+void log_warning(std::string_view line) { log_message("warning: ", "<4>", line); }
+void log_error(std::string_view line) { log_message("error: ", "<3>", line); }
 
 Result<> open_access_log(const std::string& path) {
+  // Without O_NONBLOCK, opening a pipe that nobody reads would wait for ever.
+  constexpr int kFlags = O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC | O_NONBLOCK;
   Descriptor file =
-      path == "-" ? duplicate(STDOUT_FILENO)
-                  : Descriptor(open(path.c_str(), O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640));
+      path == "-" ? duplicate(STDOUT_FILENO) : Descriptor(open(path.c_str(), kFlags, 0640));
+  if (!file && errno == ENXIO) return fail("nothing is reading the access log " + printable(path));
   if (!file) return fail_errno("open the access log", path);
   if (!accesses) accesses = std::make_unique<Log>("%v");
   accesses->sink->write_to(std::move(file));
@@ -102,11 +135,11 @@ Result<> open_access_log(const std::string& path) {
 bool access_log_is_open() { return accesses_open; }
 
 void log_access(std::string_view line) {
-  if (accesses_open) accesses->write(spdlog::level::info, line);
+  if (accesses_open) accesses->write("", line);
 }
 
 size_t dropped_log_lines() {
-  return (messages ? messages->queue->overrun_counter() : 0) +
+  return unwritten_lines + (messages ? messages->queue->overrun_counter() : 0) +
          (accesses_open ? accesses->queue->overrun_counter() : 0);
 }
 

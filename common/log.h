@@ -24,6 +24,7 @@ Result<> open_access_log(const std::string& path);
 [[nodiscard]] bool access_log_is_open();
 void log_access(std::string_view line);
 
+// Whether for a slow destination or a failing one.
 [[nodiscard]] size_t dropped_log_lines();
 
 }  // namespace circus

@@ -19,6 +19,7 @@ server_lib = static_library('server',
     'daemon/config_file.cpp',
     'daemon/daemon.cpp',
     'daemon/environment.cpp',
+    'daemon/secrets.cpp',
     'daemon/settings.cpp',
     'gateway/access_line.cpp',
     'gateway/bandwidth.cpp',
@@ -55,4 +56,4 @@ server_lib = static_library('server',
   dependencies: [serving_dep, schedule_dep, cli11_dep, crypto_dep, json_dep, dependency('libsystemd')])
 server_dep = declare_dependency(link_with: server_lib, dependencies: [serving_dep, schedule_dep])
 
-executable('circusd', 'main.cpp', dependencies: server_dep, install: true)
+programs += executable('circusd', 'main.cpp', dependencies: server_dep, install: true)

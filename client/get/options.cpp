@@ -180,8 +180,13 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
       ->allow_extra_args(false);
   add_value(app, "--netrc-file", "FILE", options.engine.netrc_file, parse_path,
             "Take passwords from FILE, not ~/.netrc");
-  app.add_flag("-n,--netrc,!--no-netrc", options.engine.use_netrc, "Use ~/.netrc (the default)")
-      ->option_text(" ");
+  bool& use_netrc = options.engine.use_netrc;
+  app.add_flag_callback(
+         "-n,--netrc", [&] { use_netrc = true; }, "Use ~/.netrc (the default)")
+      ->trigger_on_parse();
+  app.add_flag_callback(
+         "--no-netrc", [&] { use_netrc = false; }, "Do not use ~/.netrc")
+      ->trigger_on_parse();
   app.add_option("-x,--proxy", options.engine.proxy,
                  "Use this proxy, not http_proxy or https_proxy")
       ->option_text("URL");

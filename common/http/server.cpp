@@ -15,6 +15,9 @@ namespace {
 constexpr size_t kMaxRefusalsAtOnce = 256;
 constexpr Duration kAcceptFailurePause = 10ms;
 constexpr Duration kWarningInterval = 10s;
+constexpr std::string_view kNoDescriptorsResponse =
+    "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 1\r\nContent-Type: text/plain\r\n"
+    "Content-Length: 41\r\nConnection: close\r\n\r\nthe server is at its limit of open files\n";
 
 Descriptor any_descriptor() { return Descriptor(eventfd(0, EFD_CLOEXEC)); }
 
@@ -93,26 +96,37 @@ Task<> HttpServer::shed_one(int listener, int cause) {
   spare_ = any_descriptor();
   if (spare_ && connection) co_return hand_over(std::move(connection));  // Room has come free.
 
-  if (Clock::now() >= next_warning_) {
-    next_warning_ = Clock::now() + kWarningInterval;
-    log_warning("turning clients away: " + errno_text(cause) + "; raise the limit on open files");
-  }
+  warn_of_turning_away(errno_text(cause) + "; raise the limit on open files");
   const bool shed = static_cast<bool>(connection);
+  if (shed && !uses_tls()) {
+    send_parting_words(connection.get(), kNoDescriptorsResponse);
+  }
   connection.reset();
   if (!spare_) spare_ = any_descriptor();
   if (!shed) co_await loop.sleep({Clock::now() + kAcceptFailurePause, true});
 }
 
 void HttpServer::hand_over(Descriptor connection) {
-  const size_t open = connections();
-  if (open >= limits_.max_connections + kMaxRefusalsAtOnce) return;
-  const bool admitted = open < limits_.max_connections;
+  const bool admitted = admitted_ < limits_.max_connections;
+  if (admitted) {
+    ++admitted_;
+  } else {
+    warn_of_turning_away("all " + std::to_string(limits_.max_connections) +
+                         " connections are in use");
+    if (connections() >= limits_.max_connections + kMaxRefusalsAtOnce) return;
+  }
   Lane& lane = **std::ranges::min_element(
       lanes_, {}, [](const std::unique_ptr<Lane>& each) { return each->connections.load(); });
   ++lane.connections;
   lane.loop->post([this, &lane, admitted, fd = connection.release()] {
     lane.loop->spawn(serve(lane, Descriptor(fd), admitted));
   });
+}
+
+void HttpServer::warn_of_turning_away(const std::string& cause) {
+  if (Clock::now() < next_warning_) return;
+  next_warning_ = Clock::now() + kWarningInterval;
+  log_warning("turning clients away: " + cause);
 }
 
 Task<> HttpServer::serve(Lane& lane, Descriptor connection, bool admitted) {
@@ -127,7 +141,13 @@ Task<> HttpServer::serve(Lane& lane, Descriptor connection, bool admitted) {
       co_await refuse_connection(socket, handler_, full);
     }
   }
+  if (admitted) --admitted_;
   --lane.connections;
+}
+
+bool HttpServer::uses_tls() {
+  const std::lock_guard lock(tls_mutex_);
+  return tls_.has_value();
 }
 
 std::unique_ptr<Transport> HttpServer::make_transport(int fd) {

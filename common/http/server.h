@@ -52,7 +52,9 @@ class HttpServer {
   Task<> accept_from(Descriptor listener);
   Task<> shed_one(int listener, int cause);
   void hand_over(Descriptor connection);
+  void warn_of_turning_away(const std::string& cause);
   Task<> serve(Lane& lane, Descriptor connection, bool admitted);
+  [[nodiscard]] bool uses_tls();
   [[nodiscard]] std::unique_ptr<Transport> make_transport(int fd);
 
   const HttpLimits limits_;
@@ -60,6 +62,7 @@ class HttpServer {
   std::vector<std::unique_ptr<Lane>> lanes_;
   Descriptor spare_;  // Given up for a moment to turn a client away when descriptors run out.
   Instant next_warning_;
+  std::atomic<size_t> admitted_ = 0;  // The connections that are served, not refused.
   std::mutex tls_mutex_;
   std::optional<TlsContext> tls_;
 };

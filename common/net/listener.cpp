@@ -53,6 +53,11 @@ const addrinfo& preferred(const AddressList& list) {
   return *list;
 }
 
+// Both families keep the port in the same place.
+in_port_t port_of(const addrinfo& address) {
+  return reinterpret_cast<const sockaddr_in*>(address.ai_addr)->sin_port;
+}
+
 Result<Descriptor> open_listener(const addrinfo& address, int v6_only, const std::string& name) {
   Descriptor fd(socket(address.ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   if (!fd) return fail_errno("listen on", name);
@@ -86,12 +91,15 @@ Result<std::vector<Descriptor>> listen_on(std::span<const std::string> addresses
     if (!list) return fail(list.error());
     resolved.push_back(std::move(*list));
   }
-  const bool any_v4 = std::ranges::any_of(
-      resolved, [](const AddressList& list) { return preferred(list).ai_family == AF_INET; });
 
   std::vector<Descriptor> listeners;
   for (size_t i = 0; i < addresses.size(); ++i) {
-    auto listener = open_listener(preferred(resolved[i]), any_v4 ? 1 : 0, addresses[i]);
+    const addrinfo& address = preferred(resolved[i]);
+    const bool v4_is_taken = std::ranges::any_of(resolved, [&](const AddressList& other) {
+      return preferred(other).ai_family == AF_INET && port_of(address) != 0 &&
+             port_of(preferred(other)) == port_of(address);
+    });
+    auto listener = open_listener(address, v4_is_taken ? 1 : 0, addresses[i]);
     if (!listener) return fail(listener.error());
     listeners.push_back(std::move(*listener));
   }

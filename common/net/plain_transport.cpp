@@ -3,6 +3,7 @@
 #include <sys/sendfile.h>
 #include <sys/socket.h>
 
+#include <array>
 #include <cerrno>
 
 namespace circus {
@@ -39,5 +40,13 @@ Attempt PlainTransport::send_file(int file, ByteRange range) {
 }
 
 void PlainTransport::end_sending() { shutdown(socket_, SHUT_WR); }
+
+void send_parting_words(int socket, std::string_view bytes) {
+  // Closing with input unread would reset the connection.
+  std::array<char, 16 * kKiB> unread;
+  recv(socket, unread.data(), unread.size(), MSG_DONTWAIT);
+  send(socket, bytes.data(), bytes.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
+  shutdown(socket, SHUT_WR);
+}
 
 }  // namespace circus

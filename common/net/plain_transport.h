@@ -19,4 +19,7 @@ class PlainTransport final : public Transport {
   int socket_;
 };
 
+// For a socket that is about to be closed: sends a few bytes if that takes no waiting.
+void send_parting_words(int socket, std::string_view bytes);
+
 }  // namespace circus

@@ -8,13 +8,17 @@
 #include <algorithm>
 #include <vector>
 
+#include "common/net/plain_transport.h"
 #include "proto/text.h"
 
 namespace circus {
 namespace {
 
 constexpr size_t kStagingBytes = 64 * kKiB;
-constexpr std::string_view kAlpnHttp11 = "\x08http/1.1";
+constexpr std::string_view kAlpnProtocols = "\x08http/1.1\x08http/1.0";
+constexpr std::string_view kNotHttpsResponse =
+    "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nConnection: close\r\n\r\n"
+    "this port speaks TLS: start the URL with https://\n";
 
 using Session = std::unique_ptr<SSL, decltype(&SSL_free)>;
 
@@ -25,11 +29,14 @@ class TlsTransport final : public Transport {
   [[nodiscard]] bool is_plain() const override { return false; }
 
   Attempt receive(std::span<char> buffer) override {
-    staging_ = {};  // A connection that waits for a request should hold little.
+    staging_ = std::vector<char>();  // A connection that waits for a request should hold little.
     size_t count = 0;
     ERR_clear_error();
     if (SSL_read_ex(session_.get(), buffer.data(), buffer.size(), &count) == 1) return {count};
     if (SSL_get_error(session_.get(), 0) == SSL_ERROR_ZERO_RETURN) return {};
+    if (ERR_GET_REASON(ERR_peek_error()) == SSL_R_HTTP_REQUEST) {
+      send_parting_words(SSL_get_fd(session_.get()), kNotHttpsResponse);
+    }
     return stopped(0, 0);
   }
 
@@ -117,10 +124,10 @@ Failure fail_openssl(std::string_view what, const std::string& path) {
 
 int choose_protocol(SSL* /*session*/, const unsigned char** chosen, unsigned char* chosen_size,
                     const unsigned char* offered, unsigned int offered_size, void* /*context*/) {
-  const int outcome =
-      SSL_select_next_proto(const_cast<unsigned char**>(chosen), chosen_size,
-                            reinterpret_cast<const unsigned char*>(kAlpnHttp11.data()),
-                            static_cast<unsigned int>(kAlpnHttp11.size()), offered, offered_size);
+  const int outcome = SSL_select_next_proto(
+      const_cast<unsigned char**>(chosen), chosen_size,
+      reinterpret_cast<const unsigned char*>(kAlpnProtocols.data()),
+      static_cast<unsigned int>(kAlpnProtocols.size()), offered, offered_size);
   return outcome == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 

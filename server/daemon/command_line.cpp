@@ -17,8 +17,15 @@ constexpr const char* kExamples = R"(Examples:
   circusd /srv/models --listen [::]:7470    Serve to everyone
   circusd --config /etc/circus/circusd.conf --check
 
-SIGHUP reloads the certificate and the tokens, and reopens the access log. SIGTERM lets
-downloads finish; Ctrl-C does not wait. Exit codes: 0 stopped, 1 could not start, 2 bad usage.)";
+Signals:
+  SIGHUP   Reload the certificate and the tokens, and reopen the access log
+  SIGTERM  Stop once the downloads under way have finished, within --drain-time
+  SIGINT   Stop now
+
+Exit codes:
+  0  it was stopped
+  1  it could not start
+  2  a flag or the configuration file is wrong)";
 constexpr size_t kHelpColumn = 32;
 
 CLI::Option* add_option(CLI::App& app, const Setting& setting) {
@@ -41,9 +48,10 @@ Result<Command> parse_command_line(int argc, const char* const* argv) {
   app.get_formatter()->column_width(kHelpColumn);
   app.set_help_flag("-h,--help", "Show this help");
   const auto* const version = app.add_flag("-V,--version")->description("Show the version");
-  const auto* const config = app.add_option("--config")
-                                 ->description("Read these flags from a file: name = value")
-                                 ->option_text("FILE");
+  const auto* const config =
+      app.add_option("--config")
+          ->description("Read flags from lines of \"name = value\"; DIR is named dir")
+          ->option_text("FILE");
   const auto* const check =
       app.add_flag("--check")->description("Check the settings and their files, and exit");
   std::vector<std::pair<const Setting*, const CLI::Option*>> options;

@@ -6,9 +6,9 @@
 
 #include "common/log.h"
 #include "common/net/listener.h"
-#include "common/token_file.h"
 #include "common/units.h"
 #include "server/daemon/environment.h"
+#include "server/daemon/secrets.h"
 
 namespace circus {
 namespace {
@@ -16,31 +16,8 @@ namespace {
 constexpr Duration kHousekeepingInterval = 1s;
 constexpr Duration kPruneInterval = 1h;
 constexpr Duration kDrainPollInterval = 20ms;
-// A read from a hung disk cannot be cancelled, and must not keep the process from ending.
-constexpr unsigned kExitGraceSeconds = 5;
-
-// What is read again on SIGHUP.
-struct Secrets {
-  std::optional<TlsContext> tls;
-  std::optional<Tokens> tokens;
-  std::vector<Error> errors;
-};
-
-// Each stands alone, so that a bad certificate does not keep a revoked token alive.
-Secrets load_secrets(const Settings& settings) {
-  Secrets secrets;
-  if (!settings.tls_certificate.empty()) {
-    auto context = TlsContext::load(settings.tls_certificate, settings.tls_key);
-    if (context) secrets.tls = std::move(*context);
-    if (!context) secrets.errors.push_back(context.error());
-  }
-  if (!settings.token_file.empty()) {
-    const auto tokens = read_token_file(settings.token_file);
-    if (tokens) secrets.tokens.emplace(*tokens);
-    if (!tokens) secrets.errors.push_back(tokens.error());
-  }
-  return secrets;
-}
+// Neither a hung disk nor a stalled log reader may keep the process from ending.
+constexpr Duration kExitGrace = 5s;
 
 // Only a folder that was asked for is worth refusing to start over.
 Result<HashStore> open_hash_store(const Settings& settings) {
@@ -52,13 +29,35 @@ Result<HashStore> open_hash_store(const Settings& settings) {
   return HashStore();
 }
 
+const char* advice_on_listening(int cause) {
+  switch (cause) {
+    case EADDRINUSE:
+      return "; choose another port with --listen";
+    case EACCES:
+      return "; a port below 1024 needs CAP_NET_BIND_SERVICE or a socket unit";
+    case EAFNOSUPPORT:
+      return "; without IPv6, every address is 0.0.0.0";
+    default:
+      return "";
+  }
+}
+
 Result<std::vector<Descriptor>> open_listeners(const Settings& settings) {
-  auto activated = activated_sockets();
-  if (!activated || !activated->empty()) return activated;
   const std::vector<std::string> fallback = {std::string(kDefaultListenAddress)};
   auto listeners = listen_on(settings.listen.empty() ? fallback : settings.listen);
-  if (listeners || listeners.error().code != EADDRINUSE) return listeners;
-  return fail(listeners.error().message + "; choose another port with --listen");
+  if (listeners) return listeners;
+  return fail(listeners.error().message + advice_on_listening(listeners.error().code));
+}
+
+// Makes nothing, since a check run by root would leave files that the service cannot write.
+Result<> check_writable(const std::string& path, bool makes_folders) {
+  std::string existing = path;
+  for (bool may_climb = true; access(existing.c_str(), W_OK) != 0; may_climb = makes_folders) {
+    if (errno != ENOENT || !may_climb || existing == ".") return fail_errno("write", path);
+    const size_t slash = existing.rfind('/');
+    existing = slash == std::string::npos ? "." : existing.substr(0, std::max<size_t>(slash, 1));
+  }
+  return {};
 }
 
 sigset_t awaited_signals() {
@@ -94,12 +93,20 @@ class Daemon {
     if (!server) return fail(server.error());
     server_ = std::move(*server);
     if (const std::vector<Error> errors = load_files(); !errors.empty()) return fail(errors[0]);
-    auto listeners = open_listeners(settings_);
+    for (const std::string& warning : served_secrets(settings_)) log_warning(warning);
+    auto listeners = activated_sockets();
+    const bool activated = listeners && !listeners->empty();
+    if (listeners && !activated) listeners = open_listeners(settings_);
     if (!listeners) return fail(listeners.error());
 
     for (Descriptor& listener : *listeners) {
       announce(Endpoint::local(listener.get()));
       server_->listen(std::move(listener));
+    }
+    if (activated && !settings_.listen.empty()) {
+      log_info("the socket unit's addresses take the place of listen");
+    } else if (!activated && settings_.listen.empty()) {
+      log_info("only this machine can connect; to open it up, add --listen [::]:7470");
     }
     notify_service_manager("READY=1");
     return {};
@@ -123,9 +130,6 @@ class Daemon {
                          endpoint.text(), policy_name(settings_.files.policy),
                          server_->backend_name(), settings_.server.threads,
                          settings_.server.threads == 1 ? "" : "s"));
-    if (settings_.listen.empty() && endpoint.address.is_loopback()) {
-      log_info("only this machine can connect; to open it up, add --listen [::]:7470");
-    }
   }
 
   std::vector<Error> load_files() {
@@ -143,7 +147,8 @@ class Daemon {
     notify_service_manager("RELOADING=1");
     const std::vector<Error> errors = load_files();
     for (const Error& error : errors) log_error(error.message + "; keeping the one in use");
-    log_info(errors.empty() ? "reloaded" : "reloaded in part");
+    log_info(errors.empty() ? "reloaded; a change to the settings themselves needs a restart"
+                            : "reloaded in part");
     notify_service_manager("READY=1");
   }
 
@@ -160,13 +165,18 @@ class Daemon {
   }
 
   void drain(Duration limit) {
-    notify_service_manager("STOPPING=1");
+    // Whatever the unit's own time-out, systemd then waits for as long as we may take.
+    notify_service_manager(
+        fmt::format("STOPPING=1\nEXTEND_TIMEOUT_USEC={}", (limit + 2 * kExitGrace) / 1us));
     server_->drain();
     if (limit > 0s) log_info("draining: downloads have " + format_duration(limit) + " to finish");
     const Instant deadline = Clock::now() + limit;
     while (server_->connections() > 0 && Clock::now() < deadline) {
       const int signal = await_signal(kDrainPollInterval);
       if (signal == SIGINT || signal == SIGTERM) break;
+    }
+    if (const size_t left = server_->connections(); left > 0 && limit > 0s) {
+      log_warning(fmt::format("cutting {} connection{}", left, left == 1 ? "" : "s"));
     }
     log_info(fmt::format("stopping: sent {}, read {} from disk", format_bytes(counters_.sent_bytes),
                          format_bytes(counters_.disk_read_bytes)));
@@ -190,7 +200,7 @@ Result<> serve(const Settings& settings) {
   if (auto started = daemon.start(); !started) return started;
   daemon.serve();
   (void)std::signal(SIGALRM, [](int) { _exit(0); });
-  alarm(kExitGraceSeconds);
+  alarm(kExitGrace / 1s);
   return {};
 }
 
@@ -201,7 +211,11 @@ Result<> check_settings(const Settings& settings) {
   if (!folder) return fail(folder.error());
   const Secrets secrets = load_secrets(settings);
   if (!secrets.errors.empty()) return fail(secrets.errors[0]);
-  return {};
+  if (!settings.state_folder.empty()) {
+    if (auto usable = check_writable(settings.state_folder, true); !usable) return usable;
+  }
+  if (settings.access_log.empty() || settings.access_log == "-") return {};
+  return check_writable(settings.access_log, false);
 }
 
 Result<> run_daemon(const Settings& settings) {

@@ -39,7 +39,8 @@ std::string Metrics::text(const Counters& counters, const FileTable& files,
   text += metric("connections", "Open connections.", connections);
   text += metric("downloads", "Downloads in a file's schedule.", downloads);
   text += metric("open_files", "Files held open.", open_files.size());
-  text += metric("dropped_log_lines_total", "Lines that a slow log lost.", dropped_log_lines());
+  text +=
+      metric("dropped_log_lines_total", "Lines that a slow or full log lost.", dropped_log_lines());
   text += metric("cut_responses_total", "Responses that were not sent whole.", cut_responses_);
   text += heading("responses_total", "Responses that have ended, by status.");
   for (size_t code = 0; code < kStatusCodes; ++code) {

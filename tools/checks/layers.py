@@ -20,7 +20,9 @@ def _fault(folder: str, included: str) -> str | None:
     target = posixpath.normpath(included).split("/")[0]
     if target == "..":
         return "name included files from the project's root"
-    if target in SOURCE_FOLDERS and target not in (folder, *BELOW[folder]):
+    # libsystemd's headers share the name of a folder of ours.
+    ours = target in SOURCE_FOLDERS and (ROOT / included).exists()
+    if ours and target not in (folder, *BELOW[folder]):
         return f"{folder}/ may not include from {target}/"
     return None
 

@@ -1,5 +1,6 @@
 test('server', executable('server-tests',
   files(
+    'bandwidth_test.cpp',
     'block_map_test.cpp',
     'file_headers_test.cpp',
     'file_schedule_test.cpp',
