@@ -1,0 +1,104 @@
+"""tools/cluster: real HAProxy before three circusd."""
+
+import collections
+import contextlib
+import http.client
+import os
+import re
+import signal
+import subprocess
+
+import pytest
+
+from support.content import MIB, content, publish, root_of
+from support.daemon import await_lines, stall
+from support.get import Get
+from support.programs import PATIENCE_SECONDS, ROOT, Server, wait_until
+from support.wire import BlockStream, want
+
+CROWD_LIMIT = 4
+FILE_BYTES = 24 * MIB  # More than three sockets hold.
+
+
+class Site(Server):
+    """A server that somebody else runs."""
+
+    def __init__(self, line):
+        found = re.search(r"(?:process (\d+) )?at (http://(.*):(\d+))/", line)
+        self.pid, self.base, self.host, self.port = found[1], found[2], found[3], int(found[4])
+
+
+@pytest.fixture
+def start_cluster(served):
+    """Gives HAProxy, and the servers by name."""
+    with contextlib.ExitStack() as running:
+        def start(*flags):
+            script = running.enter_context(subprocess.Popen(
+                [ROOT / "tools/cluster/run", served, "--port=0", f"--crowd-limit={CROWD_LIMIT}",
+                 "--threads=1", *flags], stdout=subprocess.PIPE, text=True))
+            running.callback(script.terminate)
+            *servers, front = (script.stdout.readline() for _ in range(4))
+            return Site(front), {line.split()[0]: Site(line) for line in servers}
+        yield start
+
+
+def publish_zeros(path):
+    path.touch()
+    os.truncate(path, FILE_BYTES)
+    os.utime(path, (0, 0))
+
+
+def server_of(response):
+    return response.getheader("Circus-Server")
+
+
+def test_each_files_crowd_lands_on_one_server(start_cluster, served):
+    front, servers = start_cluster()
+    homes = {}
+    for name in (f"file-{number}" for number in range(9)):
+        publish_zeros(served / name)
+        crowd = [stall(front, f"/{name}") for _ in range(CROWD_LIMIT)]
+        (homes[name],) = set(map(server_of, crowd))
+        for response in crowd:
+            response.close()
+    assert set(homes.values()) == set(servers)
+
+    for name, home in homes.items():
+        for spelling in [f"/.Hotspot/{name}", f"/{name}?download", f"//%66{name[1:]}"]:
+            wait_until(lambda: servers[home].metric("circus_downloads") == 0, "the crowd to leave")
+            assert server_of(front.request("HEAD", spelling)) == home, spelling
+
+
+def test_an_overwhelming_file_spills_but_its_swarm_does_not(start_cluster, served):
+    publish_zeros(served / "hot")
+    front, servers = start_cluster()
+    crowd = [stall(front, "/hot") for _ in range(CROWD_LIMIT + 12)]
+    home = server_of(crowd[0])
+    spilled = collections.Counter(map(server_of, crowd[CROWD_LIMIT:]))
+    assert set(spilled) > {home} and max(spilled.values()) <= 12 / 3 * 1.5
+    swarm = [stall(front, "/hot", {"Circus-Swarm": "1"}) for _ in range(12)]
+    assert set(map(server_of, swarm)) == {home}
+
+
+def test_killing_the_files_server_still_ends_in_right_copies(start_cluster, served, downloads):
+    data = publish(served / "file", content(2 * MIB))
+    front, servers = start_cluster("--limit-rate=4M")
+    home = servers.pop(server_of(front.request("HEAD", "/file")))
+    crowd = [Get(front.url("file"), "-o", downloads / str(number)) for number in range(3)]
+    wait_until(lambda: home.metric("circus_sent_bytes_total") > MIB, "the downloads to begin")
+    os.kill(int(home.pid), signal.SIGKILL)
+    for number, download in enumerate(crowd):
+        assert download.finish()["root"] == root_of(data)
+        assert (downloads / str(number)).read_bytes() == data
+    assert sum(server.metric("circus_sent_bytes_total") for server in servers.values()) > 0
+
+
+def test_servers_see_the_clients_own_address_and_its_wants(start_cluster, served, downloads):
+    data = publish(served / "file", content(MIB))
+    front, _ = start_cluster("--access-log", downloads / "log")
+    connection = http.client.HTTPConnection(front.host, front.port, PATIENCE_SECONDS,
+                                            source_address=("127.0.0.9", 0))
+    stream = BlockStream(front, "/file", want([(3, 1)]), connection).finish()
+    assert stream.data() == data[-MIB // 4:]
+    wait_until(lambda: any(re.match(r'127\.0\.0\.9 .*"POST', line)
+                           for line in await_lines(downloads / "log", 1)), "its line")
