@@ -19,7 +19,8 @@ class Chromium:
         for flag in ["headless=new", "disable-gpu", "disable-dev-shm-usage", "no-proxy-server",
                      "disable-background-networking", "disable-component-update",
                      f"host-resolver-rules=MAP {PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, "
-                     "EXCLUDE 127.0.0.1", *(["no-sandbox"] if os.geteuid() == 0 else [])]:
+                     "EXCLUDE 127.0.0.1",
+                     "no-sandbox"]:  # Root and most containers cannot have one.
             options.add_argument("--" + flag)
         options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
         options.ignore_local_proxy_environment_variables()

@@ -13,7 +13,7 @@ def test_the_page_follows_a_download_and_outlives_the_server(browser, server, se
     browser.wait_for("#idle", "Nobody is downloading")
 
     with contextlib.closing(BlockStream(server, "/%3Cb%3Ebig")) as stream:
-        stream.take(64)
+        stream.take(1)
         assert browser.wait_for(".file h2", "big") == "<b>big"
         browser.wait_for(".client .address", "127.0.0.1")
         assert browser.find(".client .map .all").get_attribute("d")
