@@ -9,7 +9,7 @@
 namespace circus {
 namespace {
 
-ResponseHead head_for(std::string_view type, std::string_view cache_control) {
+ResponseHead page_head(std::string_view type, std::string_view cache_control) {
   ResponseHead head(HttpStatus::kOk);
   return head.add("Content-Type", type).add("Cache-Control", cache_control).add("Vary", "Accept");
 }
@@ -49,10 +49,10 @@ bool asks_for_json(const HttpRequest& request, const UrlTarget& target) {
 
 ResponseHead html_head(const PageAssets& page) {
   // Not no-store, which would make the Back button lose the reader's place.
-  return head_for("text/html; charset=utf-8", "private, no-cache")
+  return page_head("text/html; charset=utf-8", "private, no-cache")
       .add("Content-Security-Policy", page.policy);
 }
 
-ResponseHead json_head() { return head_for(kListingType, "no-store"); }
+ResponseHead json_head() { return page_head(kListingType, "no-store"); }
 
 }  // namespace circus
