@@ -12,10 +12,9 @@ tl::unexpected<Setback> bad_data(std::string message) {
 }  // namespace
 
 BlockBody::BlockBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask)
-    : Body(buffers, copy),
-      copy_(copy),
-      prepares_copy_(ask.kind == Ask::Kind::kEverything),
-      reader_(prepares_copy_ ? StreamReader() : StreamReader(ask.want, ask.opening)) {}
+    : Body(buffers, copy, ask),
+      reader_(ask.kind == Ask::Kind::kWant ? StreamReader(ask.want, ask.opening) : StreamReader()) {
+}
 
 tl::expected<bool, Setback> BlockBody::take(std::string_view bytes) {
   if (bad_in_a_row_ >= kMaxBadBlocksInARow) return bad_data("block after block arrives damaged");
@@ -29,7 +28,12 @@ tl::expected<bool, Setback> BlockBody::take(std::string_view bytes) {
       if (payload->offset + payload->bytes.size() == geometry().file_bytes()) intake().end_file();
     } else if (std::holds_alternative<StreamReader::Opened>(*event)) {
       joiner_ = SliceJoiner(geometry());
-      if (prepares_copy_) copy_.prepare(geometry());
+      // A GET learns the size only from its own stream.
+      if (ask().kind == Ask::Kind::kEverything) copy().prepare(geometry());
+    } else if (ask().vouches) {
+      const Hashes hashes = reader_.take_new_hashes();
+      BlockIndex block = hashes.first;
+      for (const Hash& hash : hashes.hashes) copy().ledger().vouch(block++, hash);
     }
   }
 }
@@ -38,14 +42,9 @@ void BlockBody::on_slice(uint64_t slice, const Hash& hash) {
   const std::optional<Hash> block_hash = joiner_.add(slice, hash);
   if (!block_hash) return;
   const auto block = static_cast<BlockIndex>(slice * kSliceBytes / geometry().block_bytes());
-  if (*block_hash == reader_.take_hash(block)) {
-    copy_.ledger().hold(block, *block_hash);
-    ++good_blocks_;
-    bad_in_a_row_ = 0;
-  } else {
-    bad_blocks_.push_back(block);
-    ++bad_in_a_row_;
-  }
+  const bool intact = *block_hash == reader_.take_hash(block);
+  const bool good = intact ? settle(block, *block_hash) : reject(block);
+  bad_in_a_row_ = good ? 0 : bad_in_a_row_ + 1;
 }
 
 std::optional<Setback> BlockBody::end() {
@@ -56,14 +55,13 @@ std::optional<Setback> BlockBody::end() {
 void BlockBody::fill_in(Report& report) {
   report.opening = reader_.opening();
   report.ending = reader_.ending();
-  report.good_blocks = good_blocks_;
-  report.bad_blocks = std::move(bad_blocks_);
+  Body::fill_in(report);
   report.hash_list = reader_.take_hash_list();
 }
 
 void BlockBody::describe(DownloadStatus& status) const {
-  if (!reader_.opening() || geometry() != copy_.ledger().geometry()) return;
-  const bool only_root_is_due = reader_.server_progress() && copy_.ledger().held().is_full();
+  if (!reader_.opening() || geometry() != copy().ledger().geometry()) return;
+  const bool only_root_is_due = reader_.server_progress() && copy().ledger().held().is_full();
   status.activity = only_root_is_due ? DownloadStatus::Activity::kServerHashing
                                      : DownloadStatus::Activity::kReceiving;
   status.done_bytes =

@@ -23,12 +23,8 @@ class BlockBody final : public Body {
   void on_slice(uint64_t slice, const Hash& hash) override;
   [[nodiscard]] const Geometry& geometry() const { return reader_.opening()->geometry; }
 
-  LocalCopy& copy_;
-  const bool prepares_copy_;  // A GET learns the size only from its own stream.
   StreamReader reader_;
   SliceJoiner joiner_;
-  uint32_t good_blocks_ = 0;
-  std::vector<BlockIndex> bad_blocks_;
   uint32_t bad_in_a_row_ = 0;
 };
 

@@ -1,23 +1,42 @@
 #include "client/fetch/exchange.h"
 
+#include <fmt/core.h>
+
+#include <algorithm>
+
 #include "client/fetch/block_body.h"
 #include "client/fetch/plain_body.h"
+#include "client/fetch/range_body.h"
 #include "common/units.h"
+#include "proto/load.h"
+#include "proto/text.h"
 
 namespace circus {
 namespace {
 
 constexpr Duration kTick = 100ms;
 constexpr Duration kQuietBeforeNotice = 5s;
+// More connections are worth their start only for a file that takes some seconds on one.
+constexpr Duration kTrialBeforeWidening = 1s;
+constexpr uint64_t kMinBytesToWiden = 2 * kMiB;
 
 HttpRequest::Method method_of(const Ask& ask) {
   if (ask.kind == Ask::Kind::kWant) return HttpRequest::Method::kPost;
   return ask.kind == Ask::Kind::kHead ? HttpRequest::Method::kHead : HttpRequest::Method::kGet;
 }
 
-HttpRequest request_for(const Ask& ask) {
+HttpRequest request_for(const Ask& ask, const Geometry& geometry) {
+  HttpRequest request{method_of(ask), ask.url, {"Accept-Encoding: identity"}};
+  if (ask.kind == Ask::Kind::kRange) {
+    const ByteRange range = geometry.range_of(ask.want.runs.front());
+    request.headers.push_back(fmt::format("Range: bytes={}-{}", range.offset, range.end() - 1));
+    if (ask.plain && ask.plain->resumable()) {
+      request.headers.push_back("If-Range: " + ask.plain->validator());
+    }
+    return request;
+  }
   const std::string type(kBlockStreamType);
-  HttpRequest request{method_of(ask), ask.url, {"Accept: " + type + ", */*;q=0.1"}};
+  request.headers.push_back("Accept: " + type + ", */*;q=0.1");
   if (ask.kind == Ask::Kind::kWant) {
     request.headers.push_back("Content-Type: " + type);
     request.body = encode_frame(ask.want);
@@ -36,30 +55,73 @@ Exchange::Exchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_time
       notify_(std::move(notify)),
       on_end_(std::move(on_end)),
       ticker_(engine, [this] { tick(); }) {
-  transfer_.emplace(engine, request_for(ask_), static_cast<Receiver&>(*this));
+  transfer_.emplace(engine, request_for(ask_, copy.ledger().geometry()),
+                    static_cast<Receiver&>(*this));
   ticker_.start(kTick);
 }
 
 bool Exchange::on_head(const ResponseHead& head) {
   report_.answered = true;
   quiet_ = {};
-  if (head.status != 200) {
+  latency_ = Clock::now() - started_;
+  const bool ranged = ask_.kind == Ask::Kind::kRange;
+  if (head.status != 200 && !(ranged && (head.status == 206 || head.status == 416))) {
     error_head_ = head;
     return true;
   }
-  const bool is_circus = head.media_type == kBlockStreamType;
-  if (is_circus) report_.circus_url = head.url;
-  if (ask_.kind == Ask::Kind::kHead || (is_circus && ask_.kind == Ask::Kind::kLook)) return false;
-
-  if (is_circus) {
-    body_ = std::make_unique<BlockBody>(engine_.buffers(), copy_, ask_);
-  } else if (ask_.accept_plain) {
-    body_ = std::make_unique<PlainBody>(engine_.buffers(), copy_, head);
-  } else {
-    report_.setback = {
-        .error = {Fault::kServer, "something other than the Circus server answered"}};
+  if (ranged) {
+    take_range(head);
+  } else if (head.media_type == kBlockStreamType) {
+    report_.circus_url = head.url;
+    if (const auto load = parse_decimal(head.header(kLoadHeader).value_or(""))) {
+      report_.load = static_cast<uint32_t>(std::min<uint64_t>(*load, UINT32_MAX));
+    }
+    if (ask_.kind == Ask::Kind::kEverything || ask_.kind == Ask::Kind::kWant) {
+      body_ = std::make_unique<BlockBody>(engine_.buffers(), copy_, ask_);
+    }
+  } else if (ask_.kind != Ask::Kind::kHead) {
+    take_whole_plain(PlainOffer::from(head));
   }
   return body_ != nullptr;
+}
+
+void Exchange::take_whole_plain(const PlainOffer& offer) {
+  using enum Ask::IfPlain;
+  const auto refuse = [this](const char* why) { report_.setback = {{Fault::kServer, why}}; };
+  if (ask_.if_plain == kRefuse) return refuse("something other than the Circus server answered");
+  if (ask_.refuse_page && offer.is_page) return refuse("a web page came in place of the file");
+  if (offer.size_bytes > kMaxFileBytes) {
+    report_.setback = {{Fault::kServer, "the file is larger than 32 TiB"}, false};
+    return;
+  }
+  report_.offer = offer;
+  const Geometry geometry(offer.size_bytes.value_or(0));
+  if (ask_.plain && ask_.plain->same_file(offer)) {
+    body_ = std::make_unique<RangeBody>(engine_.buffers(), copy_, ask_, geometry, geometry.all(),
+                                        copy_.ledger().held());
+    return;
+  }
+  if (ask_.if_plain == kLook || (ask_.if_plain == kLookIfResumable && offer.resumable())) return;
+
+  report_.started_over = true;
+  if (offer.size_bytes) {
+    copy_.prepare_afresh(geometry, offer.provenance(ask_.url));
+    body_ = std::make_unique<RangeBody>(engine_.buffers(), copy_, ask_, geometry, geometry.all(),
+                                        BlockSet());
+  } else {
+    body_ = std::make_unique<PlainBody>(engine_.buffers(), copy_, ask_, offer);
+  }
+}
+
+void Exchange::take_range(const ResponseHead& head) {
+  const Geometry& geometry = copy_.ledger().geometry();
+  const BlockRun run = ask_.want.runs.front();
+  const PlainOffer& offer = report_.offer.emplace(PlainOffer::from(head));
+  const PlainOffer expected = ask_.plain.value_or(PlainOffer{.size_bytes = geometry.file_bytes()});
+  report_.range_refused =
+      head.status != 206 || offer.range != geometry.range_of(run) || expected.contradicts(offer);
+  if (report_.range_refused) return;
+  body_ = std::make_unique<RangeBody>(engine_.buffers(), copy_, ask_, geometry, run, BlockSet());
 }
 
 bool Exchange::on_body(std::string_view bytes) {
@@ -90,16 +152,31 @@ void Exchange::cut() {
 void Exchange::tick() {
   ticker_.start(kTick);
   if (body_) body_->intake().flush();
+  unhindered_ = body_ && !transfer_->paused() ? unhindered_ + kTick : Duration{};
   if (transfer_->paused()) return;
+  if (should_widen()) {
+    cut();
+    return on_end_();
+  }
   quiet_ += kTick;
   if (quiet_ > stall_timeout_) {
     const char* const what = report_.answered ? "no progress" : "no answer";
     on_end(Setback{.error = {Fault::kNetwork,
                              what + (" from the server for " + format_duration(stall_timeout_))}});
-  } else if (quiet_ == kQuietBeforeNotice && stall_timeout_ > quiet_) {
+  } else if (quiet_ == kQuietBeforeNotice && stall_timeout_ > quiet_ && notify_) {
     notify_("the server is silent; waiting up to " + format_duration(stall_timeout_ - quiet_) +
             " more");
   }
+}
+
+bool Exchange::should_widen() const {
+  const auto& offer = report_.offer;
+  if (!ask_.may_widen || unhindered_ < kTrialBeforeWidening || quiet_ > kTick) return false;
+  if (!offer || !offer->resumable() || !offer->has_ranges) return false;
+  const auto left_bytes = static_cast<double>(*offer->size_bytes - received_bytes());
+  const double rate = static_cast<double>(received_bytes()) / to_seconds(Clock::now() - started_);
+  return left_bytes >
+         std::max<double>(kMinBytesToWiden, rate * 2 * to_seconds(kTrialBeforeWidening));
 }
 
 Report Exchange::take_report() {

@@ -16,6 +16,7 @@ namespace circus {
 class Exchange final : private Transfer::Receiver {
  public:
   // `on_end` is called when the response is over; the last pieces may still be with the local copy.
+  // `notify` may be null.
   Exchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_timeout, Notify notify,
            std::function<void()> on_end);
 
@@ -27,6 +28,8 @@ class Exchange final : private Transfer::Receiver {
 
   [[nodiscard]] const Ask& ask() const { return ask_; }
   [[nodiscard]] uint64_t received_bytes() const { return body_ ? body_->received_bytes() : 0; }
+  // From the request to the head of its response.
+  [[nodiscard]] const std::optional<Duration>& latency() const { return latency_; }
   // Adds what only this exchange knows.
   void describe(DownloadStatus& status) const;
 
@@ -34,7 +37,10 @@ class Exchange final : private Transfer::Receiver {
   bool on_head(const ResponseHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
+  void take_whole_plain(const PlainOffer& offer);
+  void take_range(const ResponseHead& head);
   void tick();
+  [[nodiscard]] bool should_widen() const;
 
   Engine& engine_;
   LocalCopy& copy_;
@@ -49,6 +55,9 @@ class Exchange final : private Transfer::Receiver {
   std::string error_body_;
   // Counted in ticks, so that time spent suspended is not held against the server.
   Duration quiet_{};
+  const Instant started_ = Clock::now();
+  std::optional<Duration> latency_;
+  Duration unhindered_{};  // For how long the body has been coming without our holding it up.
   Timer ticker_;
   std::optional<Transfer> transfer_;
 };

@@ -19,7 +19,7 @@ enum class Fault {
   kServer,
   kBadData,
   kKeepsChanging,
-  kWrongRoot,
+  kWrongRoot,  // Or the wrong checksum.
   kCancelled,
 };
 

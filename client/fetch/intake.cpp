@@ -46,6 +46,7 @@ void Intake::close() {
 void Intake::hand_over() {
   if (!piece_.buffer) return;
   const ByteRange range = piece_.range;
+  piece_.to_write = writes_;
   copy_.store(std::exchange(piece_, {}), [this, range](const std::vector<Hash>& hashes) {
     unstored_bytes_ -= range.size;
     uint64_t slice = range.offset / kSliceBytes;

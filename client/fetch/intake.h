@@ -14,8 +14,9 @@ class Intake {
   // Called for each slice, by its number in the file, once it is hashed and written.
   using SliceStored = std::function<void(uint64_t slice, const Hash& hash)>;
 
-  Intake(BufferPool& buffers, LocalCopy& copy, SliceStored on_slice)
-      : buffers_(buffers), copy_(copy), on_slice_(std::move(on_slice)) {}
+  // Without `writes`, the bytes are only hashed.
+  Intake(BufferPool& buffers, LocalCopy& copy, bool writes, SliceStored on_slice)
+      : buffers_(buffers), copy_(copy), writes_(writes), on_slice_(std::move(on_slice)) {}
 
   // Bytes that do not follow the last ones must start a slice, and those must have ended one.
   void add(uint64_t offset, std::string_view bytes);
@@ -34,6 +35,7 @@ class Intake {
 
   BufferPool& buffers_;
   LocalCopy& copy_;
+  const bool writes_;
   const SliceStored on_slice_;
   Piece piece_{};
   uint64_t unstored_bytes_ = 0;

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "client/fetch/read_back.h"
 #include "client/fetch/slices.h"
-#include "proto/merkle.h"
 
 namespace circus {
 namespace {
@@ -12,35 +12,6 @@ namespace {
 // Leaves most of the workers to the download that runs beside them.
 constexpr size_t kMaxRunningReads = 2;
 constexpr uint64_t kBytesPerRead = 8 * kMiB;
-
-bool is_all_zero(std::string_view bytes) {
-  return bytes.empty() || (bytes[0] == 0 && bytes.substr(1) == bytes.substr(0, bytes.size() - 1));
-}
-
-Result<std::vector<Ledger::Reading>> read_back(Sink& sink, const Geometry& geometry, BlockRun run,
-                                               std::span<char> buffer) {
-  std::vector<Ledger::Reading> readings(run.count, {.all_zero = true});
-  const ByteRange range = geometry.range_of(run);
-  BlockHasher hasher(geometry);
-  for (uint64_t offset = range.offset; offset < range.end();) {
-    const auto count =
-        sink.read(offset, buffer.first(std::min(buffer.size(), range.end() - offset)));
-    if (!count) return fail(count.error());
-    if (*count == 0) break;
-    for (size_t start = 0; start < *count; start += kSliceBytes) {
-      const auto block = static_cast<BlockIndex>(offset / geometry.block_bytes());
-      const uint64_t size = std::min(kSliceBytes, range.end() - offset);
-      if (start + size > *count) return readings;
-      const std::string_view slice(buffer.data() + start, size);
-      Ledger::Reading& reading = readings[block - run.first];
-      reading.all_zero = reading.all_zero && is_all_zero(slice);
-      hasher.add(slice);
-      offset += size;
-      if (offset == geometry.range_of(block).end()) reading.hash = hasher.finish();
-    }
-  }
-  return readings;
-}
 
 }  // namespace
 
@@ -57,10 +28,12 @@ void LocalCopy::run(Work work, Then then) {
   });
 }
 
-LocalCopy::LocalCopy(Engine& engine, std::unique_ptr<Sink> sink, std::function<void()> on_change)
+LocalCopy::LocalCopy(Engine& engine, std::unique_ptr<Sink> sink,
+                     std::optional<Checksum::Algorithm> checksum, std::function<void()> on_change)
     : engine_(engine),
       sink_(std::move(sink)),
       on_change_(std::move(on_change)),
+      follower_(*sink_, checksum),
       checkpoint_timer_(engine, [this] { start_checkpoint(); }) {
   run_solo([this] {
     run([this] { return sink_->open(); },
@@ -70,33 +43,54 @@ LocalCopy::LocalCopy(Engine& engine, std::unique_ptr<Sink> sink, std::function<v
   });
 }
 
-void LocalCopy::prepare(const Geometry& geometry) {
-  run_solo([this, geometry] {
-    run([this, geometry] { return sink_->prepare(geometry.file_bytes()); },
-        [this, geometry](const Result<>& prepared) {
-          // Even a failure may have withdrawn the claims.
-          ledger_.reshape(prepared ? geometry : ledger_.geometry());
-          prepared_ = prepared.has_value();
-          read_cursor_ = 0;
-          checkpoint_timer_.start(ledger_.held().empty() ? kCheckpointInterval : Duration{});
-        });
+void LocalCopy::prepare(const Geometry& geometry, const std::optional<Hash>& provenance) {
+  run_solo([this, geometry, provenance] { start_prepare(geometry, provenance); });
+}
+
+void LocalCopy::prepare_afresh(const Geometry& geometry, const std::optional<Hash>& provenance) {
+  run_solo([this, geometry, provenance] {
+    ledger_.start_over(geometry);
+    start_prepare(geometry, provenance);
   });
 }
 
-void LocalCopy::prepare_afresh(uint64_t file_bytes) {
-  run_solo([this, file_bytes] {
-    ledger_ = Ledger();
-    run([this, file_bytes] { return sink_->prepare(file_bytes); }, [](const Result<>&) {});
+void LocalCopy::start_prepare(const Geometry& geometry, const std::optional<Hash>& provenance) {
+  unsized_bytes_ = 0;
+  run([this, geometry] { return sink_->prepare(geometry.file_bytes()); },
+      [this, geometry, provenance](const Result<>& prepared) {
+        if (!prepared && ledger_.in_older()) return;
+        copies_older_ = copies_older_ || ledger_.in_older();
+        // Even a failure may have withdrawn the claims.
+        ledger_.reshape(prepared ? geometry : ledger_.geometry());
+        ledger_.set_provenance(provenance);
+        prepared_ = prepared.has_value();
+        read_cursor_ = 0;
+        checkpoint_timer_.start(ledger_.held().empty() ? kCheckpointInterval : Duration{});
+      });
+}
+
+void LocalCopy::adopt_older(const Geometry& geometry) {
+  run_solo([this, geometry] {
+    run([] { return Result<>(); },
+        [this, geometry](const Result<>&) {
+          ledger_.adopt_older(geometry);
+          prepared_ = false;
+          read_cursor_ = 0;
+        });
   });
 }
 
 void LocalCopy::commit(uint64_t file_bytes, std::optional<FileTime> modified) {
   run_solo([this, file_bytes, modified] {
     checkpoint_timer_.cancel();
+    closed_ = true;
     // A checkpoint that was under way may have failed since the caller looked.
     run(
-        [this, file_bytes, modified, error = error_]() -> Result<> {
+        [this, file_bytes, modified, error = error_, in_older = ledger_.in_older(),
+         provenance = ledger_.provenance()]() -> Result<> {
           if (error) return fail(*error);
+          if (in_older) return sink_->keep_older(modified);
+          if (provenance) sink_->label(*provenance);
           return sink_->commit(file_bytes, modified);
         },
         [](const Result<>&) {});
@@ -106,6 +100,7 @@ void LocalCopy::commit(uint64_t file_bytes, std::optional<FileTime> modified) {
 void LocalCopy::abandon() {
   run_solo([this] {
     checkpoint_timer_.cancel();
+    closed_ = true;
     run(
         [this, claims = ledger_.take_unclaimed()]() -> Result<bool> {
           // If this fails, the next run finds the blocks by hashing.
@@ -136,8 +131,14 @@ void LocalCopy::start_work() {
     solo_tasks_.front()();
     return;
   }
+  start_following();
   for (auto& [piece, stored] : std::exchange(waiting_pieces_, {})) {
-    start_write(std::move(piece), std::move(stored));
+    // A piece that waits keeps its buffer, and that holds up the network.
+    if (error_ || piece.range.end() <= writable_end()) {
+      start_write(std::move(piece), std::move(stored));
+    } else {
+      waiting_pieces_.emplace_back(std::move(piece), std::move(stored));
+    }
   }
   start_reading_back();
 }
@@ -147,6 +148,7 @@ void LocalCopy::start_write(Piece piece, Stored stored) {
   run(
       [this, piece = std::move(piece)]() -> Result<std::vector<Hash>> {
         std::vector<Hash> hashes = hash_slices(piece.range.offset, piece.bytes());
+        if (!piece.to_write) return hashes;
         const Result<> written = sink_->write(piece.range.offset, piece.bytes());
         if (!written) return fail(written.error());
         return hashes;
@@ -161,6 +163,8 @@ void LocalCopy::start_write(Piece piece, Stored stored) {
 void LocalCopy::start_reading_back() {
   const Geometry geometry = ledger_.geometry();
   const BlockSet& unread = prepared_ ? ledger_.unchecked() : ledger_.strays();
+  ReadFrom from = copies_older_ ? ReadFrom::kOlderIntoPartial : ReadFrom::kPartial;
+  if (ledger_.in_older()) from = ReadFrom::kOlder;
   while (!error_ && running_reads_ < kMaxRunningReads && read_cursor_ < geometry.block_count()) {
     const BlockRun blocks = unread.first_run({read_cursor_, geometry.block_count() - read_cursor_},
                                              geometry.blocks_for(kBytesPerRead));
@@ -168,8 +172,8 @@ void LocalCopy::start_reading_back() {
     if (blocks.empty()) return;
     ++running_reads_;
     run(
-        [this, geometry, blocks, buffer = engine_.buffers().take()] {
-          return read_back(*sink_, geometry, blocks, *buffer);
+        [this, from, geometry, blocks, buffer = engine_.buffers().take()] {
+          return read_back(*sink_, from, geometry, blocks, *buffer);
         },
         [this, blocks](const auto& readings) {
           --running_reads_;
@@ -178,6 +182,44 @@ void LocalCopy::start_reading_back() {
           }
         });
   }
+}
+
+void LocalCopy::start_following() {
+  if (error_ || closed_ || !(prepared_ || ledger_.in_older())) return;
+  const auto range = follower_.begin(ledger_, unsized_bytes_);
+  if (!range) {
+    error_ = range.error();
+    return on_change_();
+  }
+  if (range->size == 0) return;
+  run([this, range = *range, from_older = ledger_.in_older(),
+       buffer = engine_.buffers().take()] { return follower_.pass(range, from_older, *buffer); },
+      [this](const Result<>&) { follower_.end(); });
+}
+
+bool LocalCopy::caught_up(uint64_t file_bytes) {
+  start_following();
+  return !error_ && follower_.has_passed(file_bytes);
+}
+
+uint64_t LocalCopy::writable_end() const {
+  if (!ordered()) return UINT64_MAX;
+  return follower_.passed_bytes() + stream_window_bytes(ledger_.geometry());
+}
+
+void LocalCopy::read(ByteRange range, std::function<void(std::optional<std::string_view>)> done) {
+  auto buffer = std::make_shared<BufferPool::Buffer>(engine_.buffers().take());
+  const std::span<char> part = std::span(**buffer).first(range.size);
+  run(
+      [this, range, part, from_older = ledger_.in_older()]() -> Result<size_t> {
+        return (from_older ? sink_->read_older(range.offset, part)
+                           : sink_->read(range.offset, part))
+            .value_or(0);
+      },
+      [buffer, part, done = std::move(done)](const Result<size_t>& count) {
+        if (*count < part.size()) return done(std::nullopt);
+        done(std::string_view(part.data(), part.size()));
+      });
 }
 
 void LocalCopy::start_checkpoint() {

@@ -1,11 +1,12 @@
 #include "client/fetch/plain_body.h"
 
+#include <algorithm>
+
 namespace circus {
 
-PlainBody::PlainBody(BufferPool& buffers, LocalCopy& copy, const ResponseHead& head)
-    : Body(buffers, copy), copy_(copy), length_bytes_(head.length_bytes) {
-  if (head.modified_seconds) modified_ = FileTime{.seconds = *head.modified_seconds};
-  copy.prepare_afresh(length_bytes_.value_or(0));
+PlainBody::PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const PlainOffer& offer)
+    : Body(buffers, copy, ask), modified_(offer.modified) {
+  copy.prepare_afresh({}, std::nullopt);
 }
 
 tl::expected<bool, Setback> PlainBody::take(std::string_view bytes) {
@@ -13,10 +14,14 @@ tl::expected<bool, Setback> PlainBody::take(std::string_view bytes) {
   return true;
 }
 
+void PlainBody::on_slice(uint64_t slice, const Hash& hash) {
+  joiner_.add(slice, hash);
+  later_slices_.insert(slice);
+  while (later_slices_.erase(leading_slices_) > 0) ++leading_slices_;
+  copy().note_unsized_bytes(std::min(leading_slices_ * kSliceBytes, received_bytes()));
+}
+
 std::optional<Setback> PlainBody::end() {
-  if (length_bytes_ && length_bytes_ != received_bytes()) {
-    return Setback{.error = {Fault::kBadData, "the file is not of the length that was announced"}};
-  }
   whole_ = true;
   intake().end_file();
   return std::nullopt;
@@ -24,14 +29,13 @@ std::optional<Setback> PlainBody::end() {
 
 void PlainBody::fill_in(Report& report) {
   report.plain_bytes = received_bytes();
-  if (whole_ && !copy_.error()) {
+  if (whole_ && !copy().error()) {
     report.plain_file = {received_bytes(), joiner_.root(received_bytes()), modified_};
   }
 }
 
 void PlainBody::describe(DownloadStatus& status) const {
   status.activity = DownloadStatus::Activity::kReceiving;
-  status.size_bytes = length_bytes_;
   status.done_bytes = received_bytes();
 }
 

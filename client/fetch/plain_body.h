@@ -1,16 +1,17 @@
 #pragma once
 
+#include <set>
+
 #include "client/fetch/body.h"
-#include "client/fetch/http.h"
 #include "client/fetch/slices.h"
 
 namespace circus {
 
-// A whole file in order, from a server that knows nothing of Circus. It replaces whatever the
-// local copy held.
+// A whole file of unknown length, which therefore has no blocks. It replaces whatever the local
+// copy held.
 class PlainBody final : public Body {
  public:
-  PlainBody(BufferPool& buffers, LocalCopy& copy, const ResponseHead& head);
+  PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const PlainOffer& offer);
 
   tl::expected<bool, Setback> take(std::string_view bytes) override;
   std::optional<Setback> end() override;
@@ -18,12 +19,12 @@ class PlainBody final : public Body {
   void describe(DownloadStatus& status) const override;
 
  private:
-  void on_slice(uint64_t slice, const Hash& hash) override { joiner_.add(slice, hash); }
+  void on_slice(uint64_t slice, const Hash& hash) override;
 
-  const LocalCopy& copy_;
-  const std::optional<uint64_t> length_bytes_;
-  std::optional<FileTime> modified_;
+  const std::optional<FileTime> modified_;
   SliceJoiner joiner_;
+  uint64_t leading_slices_ = 0;      // Stored, from the start of the file without a gap.
+  std::set<uint64_t> later_slices_;  // Stored ahead of those.
   bool whole_ = false;
 };
 

@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "client/fetch/http.h"
+#include "client/fetch/source.h"
 #include "common/units.h"
 #include "proto/merkle.h"
 
@@ -16,59 +16,140 @@ std::string count_of_blocks(size_t count) {
   return fmt::format("{} block{}", count, count == 1 ? "" : "s");
 }
 
-Setback setback_for(const Ending& ending) {
-  std::string message = "the server broke off";
-  if (ending.status == Ending::Status::kUnreadable) message = "the server cannot read the file";
-  if (ending.status == Ending::Status::kStopping) {
-    message = "the server is shutting down";
-  } else if (!ending.message.empty()) {
-    message += ": " + one_line_cause(ending.message);
-  }
-  return {.error = {Fault::kServer, std::move(message)}};
-}
-
 }  // namespace
 
-Planner::Step Planner::next(const Ledger& ledger) {
-  if (auto step = conclusion(ledger)) return std::move(*step);
-  if (error_) return *error_;
-  if (delay_) return Wait{*std::exchange(delay_, std::nullopt)};
-  if (!circus_url_) return first_contact(ledger);
-  // A Want for nothing brings the size and version, and the root if the server has it at hand.
-  if (!version_) return post({});
+Planner::Planner(std::string url, std::optional<Hash> pinned_root, RetryPolicy retries,
+                 Notify notify, Circumstances circumstances)
+    : circumstances_(std::move(circumstances)),
+      pinned_root_(pinned_root),
+      first_retries_(retries),
+      notify_(std::move(notify)),
+      origin_{.server = {0, std::move(url)}, .retries = retries} {
+  for (const std::string& mirror : circumstances_.mirrors) {
+    mirrors_.push_back({static_cast<SourceId>(mirrors_.size() + 1), mirror});
+  }
+}
 
-  const Geometry& geometry = version_->opening.geometry;
+Planner::Step Planner::next(Ledger& ledger) {
+  for (;;) {
+    drop_discredited(ledger);
+    Step step = decide(ledger);
+    auto* const error = std::get_if<FetchError>(&step);
+    if (error == nullptr) return step;
+    if (mirrors_.empty()) {
+      if (origin_.server.id != 0) error->message = origin_.server.shown() + ": " + error->message;
+      return step;
+    }
+    if (gathering_) return error->fault == Fault::kWrongRoot ? Step(StopGathering{}) : AwaitCheck{};
+    fail_over(*error, ledger);
+  }
+}
+
+void Planner::drop_discredited(const Ledger& ledger) {
+  for (const Mirror& mirror : mirrors_) {
+    if (ledger.discredited(mirror.id)) {
+      notify_("dropping " + mirror.shown() + ": it has other content");
+    }
+  }
+  std::erase_if(mirrors_, [&](const Mirror& mirror) { return ledger.discredited(mirror.id); });
+}
+
+void Planner::fail_over(const FetchError& error, Ledger& ledger) {
+  notify_(fmt::format("dropping {}: {}; going by {} instead", origin_.server.shown(), error.message,
+                      mirrors_.front().shown()));
+  if (!verifiable() && origin_.version) pinned_root_ = origin_.version->root;
+  origin_ = {.server = mirrors_.front(), .retries = first_retries_};
+  mirrors_.erase(mirrors_.begin());
+  ledger.forget_vouches();
+  prepared_ = false;
+}
+
+Planner::Step Planner::decide(Ledger& ledger) {
+  if (gathering_) return beside_gathering(ledger);
+  if (auto step = conclusion(ledger)) return std::move(*step);
+  if (origin_.error) return *origin_.error;
+  if (origin_.delay) return Wait{*std::exchange(origin_.delay, std::nullopt)};
+  if (origin_.plain.in_contact) return next_from_plain(ledger);
+  if (!origin_.circus_url) return first_contact(ledger);
+  // A Want for nothing brings the size and version, and the root if the server has it at hand.
+  if (!origin_.version) return post({});
+  return next_from_circus(ledger);
+}
+
+// A mirror's own hashes prove nothing, so the origin's are fetched while the blocks come.
+Planner::Step Planner::beside_gathering(Ledger& ledger) {
+  if (origin_.plain.in_contact) return AwaitCheck{};
+  if (!origin_.version) return StopGathering{};
+  const Version& version = *origin_.version;
+  if (pinned_root_ && version.root_is_known && version.root != pinned_root_) {
+    return wrong_root(version.root);
+  }
+  if (origin_.error) return *origin_.error;
+  if (version.listed || mirrors_.empty()) return AwaitCheck{};
+  if (origin_.delay) return Wait{*std::exchange(origin_.delay, std::nullopt)};
+  if (!origin_.circus_url) return first_contact(ledger);
+  Ask ask = ask_for_hashes();
+  ask.vouches = !pinned_root_;  // Or else only a whole list that fits the root counts.
+  return ask;
+}
+
+Planner::Step Planner::next_from_circus(const Ledger& ledger) {
+  const Version& version = *origin_.version;
+  const Geometry& geometry = version.opening.geometry;
+  if (may_adopt(ledger, geometry)) {
+    older_tried_ = true;
+    prepared_ = false;
+    return Adopt{geometry};
+  }
   const bool resizing = geometry != ledger.geometry();
-  if (resizing && pinned_root_ && !version_->root_is_known && !ledger.held().empty()) {
+  if (ledger.in_older() && !resizing && !version.listed) {
+    const bool root_may_settle_it = !ledger.strays().empty() && version.root_is_known &&
+                                    ledger.older()->size_bytes == geometry.file_bytes();
+    if (!root_may_settle_it) return ask_for_hashes();
+  }
+  if (!ledger.strays().empty()) return AwaitCheck{};
+
+  if (resizing && pinned_root_ && !version.root_is_known && !ledger.held().empty()) {
     return post({.with_root = true});  // Give up no block for what may be the wrong file.
   }
   if (resizing || !prepared_) {
     prepared_ = true;
     return Prepare{geometry};
   }
-  if (!ledger.held().is_full()) return post(missing_blocks(ledger));
-  if (!version_->root_is_known) return post({.with_root = true});
-  return post({.runs = {geometry.all()}, .with_root = true, .hashes_only = true});
+  // A stream lets each block go at once, so it must be known to be right when it lands.
+  const bool needs_list = pinned_root_ || !mirrors_.empty() || version.follows_blocks;
+  if (circumstances_.ordered && needs_list && !version.listed) return ask_for_hashes();
+  if (!ledger.held().is_full()) return missing_blocks(ledger);
+  if (!version.root_is_known) return post({.with_root = true});
+  return ask_for_hashes();
 }
 
-std::optional<Planner::Step> Planner::conclusion(const Ledger& ledger) const {
-  if (plain_file_) {
-    if (pinned_root_ && pinned_root_ != plain_file_->root) return wrong_root(plain_file_->root);
-    return Commit{plain_file_->size_bytes, plain_file_->root, plain_file_->modified,
-                  pinned_root_.has_value()};
-  }
-  if (!version_) return std::nullopt;
+bool Planner::may_adopt(const Ledger& ledger, const Geometry& geometry) const {
+  if (older_tried_ || !ledger.older() || !ledger.held().empty()) return false;
+  return ledger.older()->size_bytes >=
+         std::min<uint64_t>(geometry.block_bytes(), geometry.file_bytes());
+}
 
-  const Opening& opening = version_->opening;
-  if (prepared_ && ledger.geometry() == opening.geometry && ledger.held().is_full()) {
+bool Planner::is_whole(const Ledger& ledger, const Geometry& geometry) const {
+  const bool in_place =
+      ledger.in_older() ? ledger.older()->size_bytes == geometry.file_bytes() : prepared_;
+  return in_place && ledger.geometry() == geometry && ledger.held().is_full();
+}
+
+std::optional<Planner::Step> Planner::conclusion(Ledger& ledger) {
+  if (!origin_.version) return plain_conclusion(ledger);
+
+  const Version& version = *origin_.version;
+  const Geometry& geometry = version.opening.geometry;
+  if (is_whole(ledger, geometry)) {
     if (!ledger.unchecked().empty()) return AwaitCheck{};
     const std::optional<Hash> root = ledger.root();
-    if (pinned_root_ ? root == pinned_root_ : version_->root_is_known && root == version_->root) {
-      return Commit{opening.geometry.file_bytes(), root, opening.modified};
+    if (pinned_root_ ? root == pinned_root_ : version.root_is_known && root == version.root) {
+      return Commit{geometry.file_bytes(), root, version.opening.modified, true, ledger.in_older()};
     }
   }
-  if (pinned_root_ && version_->root_is_known && version_->root != pinned_root_) {
-    return wrong_root(version_->root);
+  if (pinned_root_ && version.root_is_known && version.root != pinned_root_) {
+    return wrong_root(version.root);
   }
   return std::nullopt;
 }
@@ -80,128 +161,187 @@ FetchError Planner::wrong_root(const std::optional<Hash>& actual) const {
                       to_hex(*pinned_root_))};
 }
 
-Ask Planner::first_contact(const Ledger& ledger) const {
-  const bool needs_want =
-      pinned_root_ || !ledger.held().empty() || (version_ && !version_->block_failures.empty());
-  const Ask::Kind discovery = head_told_nothing_ ? Ask::Kind::kLook : Ask::Kind::kHead;
-  // Where a Circus server was a moment ago, a plain answer is a proxy's page and not the file.
-  return {.kind = needs_want ? discovery : Ask::Kind::kEverything,
-          .url = url_,
-          .accept_plain = !has_been_circus_};
+Ask Planner::first_contact(Ledger& ledger) const {
+  const bool needs_want = pinned_root_ || !ledger.held().empty() || gathering_ ||
+                          (ledger.older() && (!older_tried_ || ledger.in_older())) ||
+                          !mirrors_.empty() || circumstances_.ordered ||
+                          circumstances_.always_gather ||
+                          (origin_.version && !origin_.version->block_failures.empty());
+  if (!needs_want) {
+    ledger.forget_vouches();  // The stream may be of another version.
+    return plain_get(Ask::Kind::kEverything, ledger);
+  }
+  const bool needs_get = origin_.head_told_nothing || origin_.plain.offer;
+  return plain_get(needs_get ? Ask::Kind::kLook : Ask::Kind::kHead, ledger);
 }
 
 Ask Planner::post(Want want) const {
-  Ask ask{.kind = Ask::Kind::kWant, .url = *circus_url_, .want = std::move(want)};
-  if (version_) {
-    ask.opening = version_->opening;
-    ask.want.version = version_->opening.version;
+  Ask ask{.kind = Ask::Kind::kWant,
+          .url = *origin_.circus_url,
+          .source = origin_.server.id,
+          .want = std::move(want)};
+  if (origin_.version) {
+    ask.opening = origin_.version->opening;
+    ask.want.version = ask.opening->version;
   }
   return ask;
 }
 
-Want Planner::missing_blocks(const Ledger& ledger) const {
+Ask Planner::ask_for_hashes() const {
+  const Geometry& geometry = origin_.version->opening.geometry;
+  return post({.runs = {geometry.all()}, .with_root = true, .hashes_only = true});
+}
+
+Planner::Step Planner::missing_blocks(const Ledger& ledger) {
+  const Version& version = *origin_.version;
   BlockSet suspects(ledger.geometry().block_count());
-  for (const auto& [block, failures] : version_->block_failures) {
+  for (const auto& [block, failures] : version.block_failures) {
     if (failures >= kFailuresBeforeRecheck && !ledger.held().contains(block)) {
       suspects.insert(block);
     }
   }
-  if (!suspects.empty()) return {.runs = suspects.runs(), .recheck = true};
-  return {.runs = ledger.held().complement().runs(), .with_root = true};
+  if (!suspects.empty()) return post({.runs = suspects.runs(), .recheck = true});
+  if (mirrors_.empty() && !circumstances_.ordered && !circumstances_.always_gather) {
+    return post({.runs = ledger.held().complement().runs(), .with_root = true});
+  }
+  gathering_ = true;
+  return Gather{.origin = {origin_.server.id, *origin_.circus_url},
+                .opening = version.opening,
+                .root = pinned_root_ ? pinned_root_ : version.root,
+                .mirrors = mirrors_};
 }
 
 void Planner::note(const Ask& ask, Report report, Ledger& ledger) {
-  if (report.answered) retries_.note_answer();
-  if (report.good_blocks > 0 || report.plain_bytes > most_plain_bytes_) retries_.note_progress();
-  most_plain_bytes_ = std::max(most_plain_bytes_, report.plain_bytes);
-  plain_file_ = report.plain_file;
+  if (report.answered) origin_.retries.note_answer();
+  uint64_t& most_bytes = origin_.plain.most_bytes;
+  if (report.started_over ? report.plain_bytes > most_bytes : report.good_blocks > 0) {
+    origin_.retries.note_progress();
+  }
+  most_bytes = std::max(most_bytes, report.plain_bytes);
   if (report.circus_url) {
-    circus_url_ = std::move(report.circus_url);
-    has_been_circus_ = true;
+    origin_.circus_url = std::move(report.circus_url);
+    origin_.has_been_circus = true;
+    origin_.plain = {};
   }
   // Only a GET shows an error's cause or a plain file, and some servers refuse every HEAD.
-  head_told_nothing_ = ask.kind == Ask::Kind::kHead && report.answered && !circus_url_;
-  if (head_told_nothing_) return;
+  origin_.head_told_nothing =
+      ask.kind == Ask::Kind::kHead && report.answered && !origin_.circus_url;
+  if (origin_.head_told_nothing) return;
 
-  if (report.opening) note_opening(ask, *report.opening);
-  const bool changed = report.ending && report.ending->status == Ending::Status::kChanged;
-  if (!changed) note_bad_blocks(report.bad_blocks);
-  if (report.ending) {
-    note_ending(ask, report, ledger);
-  } else if (report.setback) {
-    note_setback(*report.setback);
+  if (report.offer) note_offer(report, ledger);
+  if (report.opening && !ask.opening) {
+    origin_.version = {.opening = *report.opening, .follows_blocks = !ledger.held().empty()};
+    if (ask.kind == Ask::Kind::kEverything) prepared_ = true;  // The exchange saw to it.
   }
+  if (note_stream(report, ledger)) note_completion(ask, report, ledger);
 }
 
-void Planner::note_opening(const Ask& ask, const Opening& opening) {
-  if (!ask.opening) version_ = Version{.opening = opening};
-  if (ask.kind == Ask::Kind::kEverything) prepared_ = true;  // The exchange saw to it.
+void Planner::note_gathered(const Gathered& outcome, Ledger& ledger) {
+  gathering_ = false;
+  std::erase_if(mirrors_, [&](const Mirror& mirror) {
+    return std::ranges::count(outcome.dropped, mirror.id) > 0;
+  });
+  if (outcome.report.good_blocks > 0) origin_.retries.note_progress();
+  if (origin_.plain.in_contact && !ledger.held().is_full()) return note_ranges(outcome.report);
+  if (origin_.version) note_stream(outcome.report, ledger);
+}
+
+bool Planner::note_stream(const Report& report, Ledger& ledger) {
+  if (report.ending && report.ending->status == Ending::Status::kChanged) {
+    origin_.version.reset();
+    ledger.forget_vouches();
+    note_change("keeping the blocks that still match");
+    return false;
+  }
+  if (origin_.version) note_bad_blocks(report.bad_blocks);
+  const std::optional<Setback> setback = setback_in(report);
+  if (setback) note_setback(*setback);
+  return report.ending && !setback;
 }
 
 void Planner::note_bad_blocks(const std::vector<BlockIndex>& blocks) {
   if (blocks.empty()) return;
+  Version& version = *origin_.version;
   for (const BlockIndex block : blocks) {
-    if (++version_->block_failures[block] < kMaxBlockFailures) continue;
-    error_ = {Fault::kBadData,
-              fmt::format("the block at byte {} arrived damaged {} times",
-                          version_->opening.geometry.range_of(block).offset, kMaxBlockFailures)};
+    if (++version.block_failures[block] < kMaxBlockFailures) continue;
+    origin_.error = {Fault::kBadData, fmt::format("the block at byte {} arrived damaged {} times",
+                                                  version.opening.geometry.range_of(block).offset,
+                                                  kMaxBlockFailures)};
     return;
   }
   notify_(count_of_blocks(blocks.size()) + " arrived damaged; fetching again");
 }
 
-void Planner::note_ending(const Ask& ask, const Report& report, Ledger& ledger) {
-  const Ending& ending = *report.ending;
-  if (ending.status == Ending::Status::kChanged) return note_change();
-  if (ending.status != Ending::Status::kComplete) return note_setback(setback_for(ending));
-
-  const Geometry& geometry = version_->opening.geometry;
-  if (ask.want.hashes_only && merkle_root(geometry, report.hash_list) != ending.root) {
+void Planner::note_completion(const Ask& ask, const Report& report, Ledger& ledger) {
+  const std::optional<Hash>& root = report.ending->root;
+  Version& version = *origin_.version;
+  const Geometry& geometry = version.opening.geometry;
+  if (ask.want.hashes_only && merkle_root(geometry, report.hash_list) != root) {
+    ledger.forget_vouches();
     return note_setback({.error = {Fault::kBadData, "the server's hashes do not fit its root"}});
   }
-  if (ending.root || geometry.file_bytes() == 0) {
-    version_->root_is_known = true;
-    version_->root = ending.root;
+  if (root || geometry.file_bytes() == 0) {
+    version.root_is_known = true;
+    version.root = root;
   }
-  if (ask.want.hashes_only && (!pinned_root_ || pinned_root_ == ending.root)) {
+  if (ask.want.hashes_only && (!pinned_root_ || pinned_root_ == root)) {
     repair(report.hash_list, ledger);
   }
 }
 
-void Planner::note_change() {
-  version_.reset();
-  if (++changes_ >= kMaxChanges) {
-    error_ = {Fault::kKeepsChanging,
-              fmt::format("the file changed on the server {} times during the download", changes_)};
+void Planner::note_change(std::string_view consequence) {
+  if (++origin_.changes >= kMaxChanges) {
+    origin_.error = {Fault::kKeepsChanging,
+                     fmt::format("the file changed on the server {} times during the download",
+                                 origin_.changes)};
     return;
   }
-  notify_("the server has another version of the file now; keeping the blocks that still match");
+  notify_(fmt::format("the server has another version of the file now; {}", consequence));
 }
 
 void Planner::repair(const std::vector<Hash>& hash_list, Ledger& ledger) {
-  if (++version_->repairs > kMaxRepairs) {
-    error_ = {Fault::kBadData, "the server keeps sending blocks that do not fit its root"};
+  if (++origin_.version->repairs > kMaxRepairs) {
+    origin_.error = {Fault::kBadData, "the server keeps sending blocks that do not fit its root"};
     return;
   }
+  origin_.version->listed = true;
   const uint32_t dropped = ledger.keep_matching(hash_list);
-  if (dropped == 0) return;
+  if (dropped == 0 || ledger.in_older()) return;
   prepared_ = false;  // The journal must not claim them while they are overwritten.
   notify_(count_of_blocks(dropped) + " did not match the server's file; fetching again");
 }
 
 void Planner::note_setback(const Setback& setback) {
-  if (error_) return;
-  circus_url_.reset();  // The redirects may lead elsewhere by now.
-  if (setback.may_pass) delay_ = retries_.next_delay(setback.retry_after);
-  if (delay_) {
-    notify_(setback.error.message + "; trying again in " + format_duration(*delay_));
+  if (origin_.error) return;
+  // The redirects may lead elsewhere by now.
+  origin_.circus_url.reset();
+  origin_.plain.in_contact = false;
+  if (setback.may_pass) origin_.delay = origin_.retries.next_delay(setback.retry_after);
+  if (setback.may_pass && origin_.delay) {
+    notify_(setback.error.message + "; trying again in " + format_duration(*origin_.delay));
     return;
   }
-  error_ = setback.error;
+  origin_.error = setback.error;
   if (setback.may_pass && setback.retry_after) {
-    error_->message +=
+    origin_.error->message +=
         " (it asks for another try in " + format_duration(*setback.retry_after) + ")";
   }
+}
+
+void Planner::note_wrong_content(FetchError error, Ledger& ledger) {
+  Plain& plain = origin_.plain;
+  if (plain.in_contact && !circumstances_.ordered && ledger.keep_only_from(origin_.server.id) > 0) {
+    notify_("the content is not as asked for; fetching again what did not come from this server");
+    plain.guessing = false;
+    plain.mirrors_barred = true;
+    prepared_ = false;
+    return;
+  }
+  // The mirrors that are left agreed with the origin.
+  mirrors_.clear();
+  origin_.version.reset();
+  plain = {};
+  origin_.error = std::move(error);
 }
 
 }  // namespace circus

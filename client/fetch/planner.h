@@ -1,22 +1,27 @@
 #pragma once
 
-#include <functional>
 #include <map>
 #include <optional>
 #include <string>
 #include <variant>
 
-#include "client/fetch/ledger.h"
-#include "client/fetch/report.h"
+#include "client/fetch/gathering.h"
 #include "client/fetch/retry_policy.h"
 
 namespace circus {
 
-// Takes one line for the user about a wait, a retry or a repair.
-using Notify = std::function<void(const std::string&)>;
+// What else the planner has to know of a download.
+struct Circumstances {
+  std::vector<std::string> mirrors;
+  bool has_checksum = false;
+  bool ordered = false;  // The sink is a stream.
+  bool exposed = false;  // And somebody reads it, so a byte that has left cannot be called back.
+  bool always_gather = false;
+};
 
-// Decides each step of one file's download from one server: "A download" in docs/protocol.md.
-// Every way round its loop either gains a block or counts against a limit. No I/O, no clock.
+// Decides each step of one file's download: "A download" in docs/protocol.md. It deals with the
+// origin, which is the server whose word counts; a gatherer deals with the mirrors. Every way round
+// its loop either gains a block or counts against a limit. No I/O, no clock.
 class Planner {
  public:
   static constexpr uint32_t kFailuresBeforeRecheck = 2;
@@ -28,71 +33,120 @@ class Planner {
   // Size the copy for this file and withdraw its claims: LocalCopy::prepare.
   struct Prepare {
     Geometry geometry;
+    std::optional<Hash> provenance;
+    bool afresh = false;
+  };
+  // LocalCopy::adopt_older.
+  struct Adopt {
+    Geometry geometry;
   };
   struct Wait {
     Duration delay;
   };
-  // Nothing to do until the ledger's unchecked blocks have been read back.
+  // Nothing to do until blocks have been read back, or the gathering has ended.
   struct AwaitCheck {};
+  struct StopGathering {};
   struct Commit {
     uint64_t size_bytes = 0;
     std::optional<Hash> root;
     std::optional<FileTime> modified;
     bool verified = true;
+    bool unchanged = false;  // The target was this file already.
   };
-  using Step = std::variant<Ask, Prepare, Wait, AwaitCheck, Commit, FetchError>;
+  // A Gather runs beside the steps that follow it, until note_gathered().
+  using Step = std::variant<Ask, Gather, StopGathering, Prepare, Adopt, Wait, AwaitCheck, Commit,
+                            FetchError>;
 
-  Planner(std::string url, std::optional<Hash> pinned_root, RetryPolicy retries, Notify notify)
-      : url_(std::move(url)),
-        pinned_root_(pinned_root),
-        retries_(retries),
-        notify_(std::move(notify)) {}
+  Planner(std::string url, std::optional<Hash> pinned_root, RetryPolicy retries, Notify notify,
+          Circumstances circumstances = {});
 
-  // Call when the last step has been carried out. The ledger must have no strays left.
-  [[nodiscard]] Step next(const Ledger& ledger);
-  // Call with the outcome of each Ask. It may drop blocks from the ledger.
+  // Call when the last step has been carried out, and the strays of earlier runs have been read.
+  // All four may drop blocks from the ledger.
+  [[nodiscard]] Step next(Ledger& ledger);
+  // Call with the outcome of each Ask.
   void note(const Ask& ask, Report report, Ledger& ledger);
+  void note_gathered(const Gathered& outcome, Ledger& ledger);
+  // What a Commit was for does not have the checksum or root that the user gave.
+  void note_wrong_content(FetchError error, Ledger& ledger);
 
  private:
-  [[nodiscard]] std::optional<Step> conclusion(const Ledger& ledger) const;
+  [[nodiscard]] Step decide(Ledger& ledger);
+  [[nodiscard]] Step beside_gathering(Ledger& ledger);
+  [[nodiscard]] Step next_from_circus(const Ledger& ledger);
+  [[nodiscard]] std::optional<Step> conclusion(Ledger& ledger);
+  // Whether the ledger has every block of such a file in the place that would be published.
+  [[nodiscard]] bool is_whole(const Ledger& ledger, const Geometry& geometry) const;
+  [[nodiscard]] bool may_adopt(const Ledger& ledger, const Geometry& geometry) const;
+  [[nodiscard]] bool verifiable() const { return pinned_root_ || circumstances_.has_checksum; }
   [[nodiscard]] FetchError wrong_root(const std::optional<Hash>& actual) const;
-  [[nodiscard]] Ask first_contact(const Ledger& ledger) const;
+  [[nodiscard]] Ask first_contact(Ledger& ledger) const;
   [[nodiscard]] Ask post(Want want) const;
-  [[nodiscard]] Want missing_blocks(const Ledger& ledger) const;
+  [[nodiscard]] Ask ask_for_hashes() const;
+  [[nodiscard]] Step missing_blocks(const Ledger& ledger);
+  void drop_discredited(const Ledger& ledger);
+  void fail_over(const FetchError& error, Ledger& ledger);
 
-  void note_opening(const Ask& ask, const Opening& opening);
   void note_bad_blocks(const std::vector<BlockIndex>& blocks);
-  void note_ending(const Ask& ask, const Report& report, Ledger& ledger);
-  void note_change();
+  void note_completion(const Ask& ask, const Report& report, Ledger& ledger);
+  void note_change(std::string_view consequence);
   void repair(const std::vector<Hash>& hash_list, Ledger& ledger);
   void note_setback(const Setback& setback);
+  // Returns whether the stream ended as complete.
+  bool note_stream(const Report& report, Ledger& ledger);
 
-  const std::string url_;
-  const std::optional<Hash> pinned_root_;
-  RetryPolicy retries_;
-  Notify notify_;
+  // For an origin that knows nothing of Circus: planner_plain.cpp.
+  [[nodiscard]] std::optional<Step> plain_conclusion(Ledger& ledger);
+  [[nodiscard]] Step next_from_plain(const Ledger& ledger);
+  [[nodiscard]] Ask plain_get(Ask::Kind kind, const Ledger& ledger) const;
+  [[nodiscard]] bool uses_mirrors_with_plain() const;
+  void note_offer(const Report& report, const Ledger& ledger);
+  void note_ranges(const Report& report);
 
-  // The server.
-  std::optional<std::string> circus_url_;
-  bool has_been_circus_ = false;
-  bool head_told_nothing_ = false;
-  uint32_t changes_ = 0;
-  uint64_t most_plain_bytes_ = 0;
-  std::optional<PlainFile> plain_file_;
+  const Circumstances circumstances_;
+  std::optional<Hash> pinned_root_;
+  const RetryPolicy first_retries_;
+  const Notify notify_;
+  std::vector<Mirror> mirrors_;
 
-  // The version of the file that it has now.
+  // One version of the file on a Circus server.
   struct Version {
     Opening opening;
+    bool follows_blocks = false;  // Blocks were held before it was seen.
     bool root_is_known = false;
+    bool listed = false;  // All its hashes have been vouched for.
     std::optional<Hash> root;
     std::map<BlockIndex, uint32_t> block_failures;
     uint32_t repairs = 0;
   };
-  std::optional<Version> version_;
+  // What is known of a plain server.
+  struct Plain {
+    std::optional<PlainOffer> offer;  // The last one.
+    bool in_contact = false;          // The offer has a size, and nothing has failed since.
+    bool must_start_over = false;
+    bool guessing = false;  // Only the root or checksum will tell if the blocks kept are right.
+    bool mirrors_barred = false;
+    uint32_t range_failures = 0;
+    uint64_t most_bytes = 0;
+    std::optional<PlainFile> unsized_file;
+  };
+  // All that a change of origin forgets.
+  struct Origin {
+    Mirror server;
+    RetryPolicy retries;
+    std::optional<std::string> circus_url;
+    bool has_been_circus = false;
+    bool head_told_nothing = false;
+    uint32_t changes = 0;
+    std::optional<Version> version;
+    Plain plain;
+    std::optional<Duration> delay;
+    std::optional<FetchError> error;
+  };
+  Origin origin_;
 
   bool prepared_ = false;
-  std::optional<Duration> delay_;
-  std::optional<FetchError> error_;
+  bool older_tried_ = false;
+  bool gathering_ = false;
 };
 
 }  // namespace circus

@@ -5,6 +5,8 @@
 #include <vector>
 
 #include "client/fetch/fault.h"
+#include "client/fetch/ledger.h"
+#include "client/fetch/plain_offer.h"
 #include "proto/frames.h"
 
 // What passes between the planner, which decides, and an exchange, which talks to a server.
@@ -15,17 +17,33 @@ struct Ask {
   enum class Kind {
     kEverything,  // GET, and take the block stream or the plain file.
     kHead,        // HEAD, to learn where the redirects end and what kind of server is there.
-    kLook,        // GET for the same purpose: cut a block stream, but take a plain file.
+    kLook,        // GET for the same purpose: cut a block stream.
     kWant,        // POST.
+    kRange,       // GET the Want's one run of the local copy's blocks from any web server.
+  };
+  // What to do when a GET is answered with a whole plain file.
+  enum class IfPlain {
+    kRefuse,
+    kLook,
+    kLookIfResumable,  // Otherwise take it.
+    kTake,             // In place of whatever the local copy held.
   };
   Kind kind = Kind::kEverything;
   std::string url;
-  bool accept_plain = false;
+  SourceId source = 0;
   Want want;
   std::optional<Opening> opening;  // The version that the Want is for.
+
+  IfPlain if_plain = IfPlain::kRefuse;
+  std::optional<PlainOffer> plain;  // The file that the blocks at hand are from: take the rest.
+  bool refuse_page = false;         // An HTML page is not the file.
+  bool may_widen = false;           // Stop taking a slow plain file if it is on offer in ranges.
+
+  bool vouches = false;  // Its Hashes frames go into the ledger as they come.
+  bool sample = false;   // Compare the blocks with those held, and store nothing.
 };
 
-// A whole file from a server that has no hashes.
+// A whole file from a server that gave neither hashes nor a length.
 struct PlainFile {
   uint64_t size_bytes = 0;
   std::optional<Hash> root;
@@ -36,6 +54,7 @@ struct PlainFile {
 struct Report {
   bool answered = false;
   std::optional<std::string> circus_url;  // Where a block stream was on offer.
+  std::optional<uint32_t> load;
   std::optional<Setback> setback;
 
   std::optional<Opening> opening;
@@ -44,6 +63,9 @@ struct Report {
   std::vector<BlockIndex> bad_blocks;
   std::vector<Hash> hash_list;
 
+  std::optional<PlainOffer> offer;
+  bool range_refused = false;  // The answer to a kRange was not that range of the expected file.
+  bool started_over = false;   // The local copy was emptied for the offer.
   uint64_t plain_bytes = 0;
   std::optional<PlainFile> plain_file;
 };

@@ -37,12 +37,16 @@ Parsed<bool> StreamReader::accept(const Opening& frame) {
     for (const BlockRun run : want_->runs) due_.insert(run);
     if (want_->hashes_only) hash_list_.resize(block_count);
   }
+  allowance_ = due_.count();
+  if (want_ && want_->max_blocks > 0) allowance_ = std::min(allowance_, want_->max_blocks);
   return true;
 }
 
 bool StreamReader::tick_off(BlockRun run, bool hashes_only) {
   if (hashes_only != (want_ && want_->hashes_only)) return false;
   if (!opening_->geometry.holds(run) || due_.leading_members(run) != run.count) return false;
+  if (run.count > allowance_) return false;
+  allowance_ -= run.count;
   due_.erase(run);
   return true;
 }
@@ -62,6 +66,7 @@ Parsed<bool> StreamReader::accept(const Blocks& frame) {
 Parsed<bool> StreamReader::accept(const Hashes& frame) {
   if (!tick_off(frame.run(), true)) return malformed("a hash was not asked for, or came twice");
   std::ranges::copy(frame.hashes, hash_list_.begin() + frame.first);
+  new_hashes_ = frame;
   return true;
 }
 
@@ -75,7 +80,7 @@ Parsed<bool> StreamReader::accept(const Progress& frame) {
 Parsed<bool> StreamReader::accept(const Ending& frame) {
   if (frame.status == Ending::Status::kComplete) {
     if (other_version_) return malformed("it is of another version than was asked for");
-    if (!due_.empty()) return malformed("it ends as complete, but blocks are missing");
+    if (allowance_ > 0) return malformed("it ends as complete, but blocks are missing");
     const bool empty_file = opening_->geometry.file_bytes() == 0;
     const bool root_is_due = !empty_file && (!want_ || want_->with_root);
     if (root_is_due && !frame.root) return malformed("its ending lacks the root");

@@ -3,6 +3,7 @@
 #include <optional>
 #include <string_view>
 #include <unordered_map>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -44,6 +45,8 @@ class StreamReader {
   [[nodiscard]] Hash take_hash(BlockIndex block) { return announced_.extract(block).mapped(); }
   // What Hashes frames brought, by block.
   [[nodiscard]] std::vector<Hash> take_hash_list() { return std::move(hash_list_); }
+  // The last Hashes frame, once.
+  [[nodiscard]] Hashes take_new_hashes() { return std::exchange(new_hashes_, {}); }
 
  private:
   // Each returns whether the frame counts as getting on.
@@ -62,9 +65,11 @@ class StreamReader {
   std::optional<Opening> opening_;
   bool other_version_ = false;
   BlockSet due_;
+  uint32_t allowance_ = 0;  // How many of those are to come.
   uint64_t payload_offset_ = 0;
   std::unordered_map<BlockIndex, Hash> announced_;
   std::vector<Hash> hash_list_;
+  Hashes new_hashes_;
   uint64_t work_done_ = 0;
   std::optional<Progress> server_progress_;
   std::optional<Ending> ending_;

@@ -18,6 +18,7 @@ namespace circus {
 namespace {
 
 constexpr size_t kMaxHeaderFileBytes = 64 * kKiB;
+constexpr size_t kMaxMirrors = 32;
 
 constexpr std::string_view kExamples = R"(Examples:
   circus-get http://host:7470/model.bin
@@ -70,8 +71,7 @@ bool is_null_device(const std::string& path) {
 }
 
 Result<Order> order_to_file(Url url, const std::string& file) {
-  if (file == "-") return fail("cannot write to standard output; for a file of that name, use ./-");
-  if (is_null_device(file)) return Order{std::move(url), file};
+  if (file == kStandardOutput || is_null_device(file)) return Order{std::move(url), file};
   const std::filesystem::path path(file);
   if (!path.has_filename()) return fail(printable(file) + " names a folder; use -d for that");
   return Order{std::move(url), file, PartialFile::Target{path.parent_path(), path.filename()}};
@@ -123,6 +123,17 @@ Result<> load_access(Engine::Options& engine, const std::string& token_file,
   return token_file.empty() ? Result<>() : engine.credentials.add_token_file(token_file);
 }
 
+Result<> add_mirrors(Options& options, const std::vector<std::string>& mirrors) {
+  if (mirrors.size() > kMaxMirrors) return fail(fmt::format("at most {} mirrors", kMaxMirrors));
+  for (const std::string& text : mirrors) {
+    const auto url = Url::parse(text);
+    if (!url) return fail(url.error());
+    options.engine.credentials.trust(*url);
+    options.download.mirrors.push_back(url->full);
+  }
+  return {};
+}
+
 int refuse(std::string_view reason) {
   fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
   return kExitUsage;
@@ -151,6 +162,7 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   std::string folder;
   std::string token_file;
   std::vector<std::string> headers;
+  std::vector<std::string> mirrors;
   RetryLimits& retry = options.download.retry;
 
   CLI::App app("Downloads files, verified and resumable.\n", "circus-get");
@@ -162,11 +174,16 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
       ->required()
       ->option_text("...");
   add_value(app, "-o,--output", "FILE", file, parse_path,
-            "Save as FILE; /dev/null verifies and discards")
+            "Save as FILE; - streams, /dev/null discards")
       ->excludes(add_value(app, "-d,--output-dir", "DIR", folder, parse_path,
                            "Save in DIR, under the name in the URL"));
   add_value(app, "--root", "HEX", options.download.root, parse_root,
             "Accept only the content with this Merkle root");
+  add_value(app, "--checksum", "TYPE:HEX", options.download.checksum, Checksum::parse,
+            "Accept only this sha256 or sha512 checksum");
+  app.add_option("--mirror", mirrors, "Also fetch the file from here; may be repeated")
+      ->option_text("URL")
+      ->allow_extra_args(false);
   add_value(app, "--limit-rate", "RATE", options.engine.max_bytes_per_second, parse_rate,
             "Most bytes a second, such as 500K or 10M");
   app.add_flag("-q,--quiet", options.quiet, "Print only errors");
@@ -209,6 +226,12 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
     return refuse(error.what());
   }
   if (options.download.root && urls.size() > 1) return refuse("--root takes exactly one URL");
+  if ((options.download.checksum || !mirrors.empty()) && urls.size() > 1) {
+    return refuse("--checksum and --mirror take exactly one URL");
+  }
+  if (file == kStandardOutput && options.json)
+    return refuse("-o - and --json both need standard output");
+  if (auto added = add_mirrors(options, mirrors); !added) return refuse(added.error().message);
   auto orders = orders_for(urls, file, folder);
   if (!orders) return refuse(orders.error().message);
   options.orders = std::move(*orders);

@@ -10,11 +10,13 @@
 
 namespace circus {
 
+inline constexpr std::string_view kStandardOutput = "-";
+
 // One file to fetch.
 struct Order {
   Url url;
   std::string path;                           // As it is shown.
-  std::optional<PartialFile::Target> target;  // None to verify and discard.
+  std::optional<PartialFile::Target> target;  // None to discard, or for kStandardOutput.
 };
 
 struct Options {

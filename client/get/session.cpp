@@ -1,11 +1,14 @@
 #include "client/get/session.h"
 
+#include <unistd.h>
+
 #include <cstdio>
 
 #include "client/get/exit_code.h"
 #include "client/get/signals.h"
 #include "client/get/summary.h"
 #include "client/output/discard.h"
+#include "client/output/stream_sink.h"
 #include "proto/text.h"
 
 namespace circus {
@@ -15,6 +18,7 @@ constexpr Duration kTick = 100ms;
 
 std::unique_ptr<Sink> sink_for(const Order& order) {
   if (order.target) return std::make_unique<PartialFile>(*order.target);
+  if (order.path == kStandardOutput) return std::make_unique<StreamSink>(STDOUT_FILENO);
   return std::make_unique<Discard>();
 }
 

@@ -27,7 +27,7 @@ std::string_view advice_for(Fault fault) {
     case Fault::kKeepsChanging:
       return "Try again when nothing is writing to it.";
     case Fault::kWrongRoot:
-      return "Check the URL and --root.";
+      return "Check the URL, and the root or checksum.";
     default:
       return "";
   }
@@ -47,7 +47,7 @@ std::string describe_success(const Order& order, const DownloadOutcome& outcome)
       format_bytes(outcome.file->size_bytes), format_duration(outcome.elapsed), format_bytes(rate),
       outcome.reused_bytes > 0 ? ", " + format_bytes(outcome.reused_bytes) + " reused" : "",
       outcome.file->verified ? "verified" : "NOT verified (the server gives no hashes)",
-      order.target ? "" : ", discarded");
+      order.target || order.path == kStandardOutput ? "" : ", discarded");
 }
 
 std::string describe_failure(const Order& order, const DownloadOutcome& outcome) {

@@ -7,6 +7,7 @@ namespace circus {
 // Keeps nothing: the download only verifies.
 class Discard final : public Sink {
  public:
+  [[nodiscard]] Access access() const override { return Access::kWriteOnly; }
   Result<Leftovers> open() override { return Leftovers{}; }
   Result<> prepare(uint64_t) override { return {}; }
   Result<> write(uint64_t, std::string_view) override { return {}; }

@@ -57,6 +57,11 @@ Result<Descriptor> Folder::open_file(const std::string& name) const {
   return file;
 }
 
+Descriptor Folder::open_to_read(const std::string& name) const {
+  return Descriptor(
+      openat(folder_.get(), name.c_str(), O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+}
+
 Result<Descriptor> Folder::create_file(const std::string& name, mode_t mode) const {
   const std::string path = path_of(name);
   Descriptor file(openat(folder_.get(), name.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, mode));

@@ -24,6 +24,8 @@ class Folder {
 
   // Opens a regular file for reading and writing; the errno is ENOENT if there is none.
   Result<Descriptor> open_file(const std::string& name) const;
+  // Gives no descriptor if it cannot.
+  [[nodiscard]] Descriptor open_to_read(const std::string& name) const;
   // The errno is EEXIST if the name is taken.
   Result<Descriptor> create_file(const std::string& name, mode_t mode) const;
   Result<> rename(const std::string& from, const std::string& to) const;

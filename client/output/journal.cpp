@@ -6,8 +6,9 @@ namespace circus {
 namespace {
 
 constexpr std::string_view kMagic = "CIRCUSJL";
-constexpr uint32_t kFormatVersion = 1;
-constexpr size_t kHeaderBytes = kMagic.size() + sizeof kFormatVersion + sizeof(uint64_t);
+constexpr uint32_t kBareVersion = 1;
+constexpr uint32_t kVersionWithProvenance = 2;
+constexpr size_t kHeaderBytes = kMagic.size() + sizeof kBareVersion + sizeof(uint64_t);
 constexpr size_t kClaimBytes = sizeof(BlockIndex) + kHashBytes;
 
 std::string with_checksum(WireWriter& out) { return out.integer(crc32_of(out.bytes())).take(); }
@@ -23,9 +24,12 @@ std::optional<WireReader> take_checked(std::string_view& bytes, size_t size) {
 
 }  // namespace
 
-std::string encode_journal_header(const Geometry& geometry) {
+std::string encode_journal_header(const Geometry& geometry, const std::optional<Hash>& provenance) {
   WireWriter out;
-  return with_checksum(out.raw(kMagic).integer(kFormatVersion).integer(geometry.file_bytes()));
+  out.raw(kMagic).integer(provenance ? kVersionWithProvenance : kBareVersion);
+  out.integer(geometry.file_bytes());
+  if (provenance) out.hash(*provenance);
+  return with_checksum(out);
 }
 
 std::string encode_journal_record(std::span<const Claims::Block> blocks) {
@@ -36,13 +40,17 @@ std::string encode_journal_record(std::span<const Claims::Block> blocks) {
 }
 
 std::optional<Claims> decode_journal(std::string_view bytes) {
-  auto header = take_checked(bytes, kHeaderBytes);
+  WireReader start(bytes);
+  start.raw(kMagic.size());
+  const bool has_provenance = start.integer<uint32_t>() == kVersionWithProvenance;
+  auto header = take_checked(bytes, kHeaderBytes + (has_provenance ? kHashBytes : 0));
   if (!header || header->raw(kMagic.size()) != kMagic) return std::nullopt;
-  if (header->integer<uint32_t>() != kFormatVersion) return std::nullopt;
+  if (header->integer<uint32_t>() != kBareVersion && !has_provenance) return std::nullopt;
   const auto file_bytes = header->integer<uint64_t>();
   if (file_bytes > kMaxFileBytes) return std::nullopt;
 
   Claims claims{.geometry = Geometry(file_bytes)};
+  if (has_provenance) claims.provenance = header->hash();
   for (;;) {
     const auto count = WireReader(bytes).integer<uint32_t>();
     auto record = take_checked(bytes, sizeof count + count * kClaimBytes);

@@ -13,7 +13,8 @@ namespace circus {
 // Twice what the largest file needs if every block has a record of its own.
 inline constexpr size_t kMaxJournalBytes = 12 * kMiB;
 
-[[nodiscard]] std::string encode_journal_header(const Geometry& geometry);
+[[nodiscard]] std::string encode_journal_header(const Geometry& geometry,
+                                                const std::optional<Hash>& provenance = {});
 [[nodiscard]] std::string encode_journal_record(std::span<const Claims::Block> blocks);
 
 // The claims before the first damaged record, oldest first. Gives nothing if the header is damaged

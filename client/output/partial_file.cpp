@@ -3,7 +3,6 @@
 #include <sys/file.h>
 
 #include <algorithm>
-#include <array>
 #include <filesystem>
 
 #include "client/output/journal.h"
@@ -92,13 +91,15 @@ Result<Leftovers> PartialFile::open() {
     return fail(opened.error());
   }
   if (auto locked = lock_partial(false); !locked) return fail(locked.error());
-  if (!data_) return Leftovers{};
+  older_ = StandingFile::open(*folder_, target_.name);
+  const auto older = older_ ? std::optional(older_->describe()) : std::nullopt;
+  if (!data_) return Leftovers{.older = older};
 
   const auto size_bytes = data_->size_bytes();
   if (!size_bytes) return fail(size_bytes.error());
   Claims claims = read_journal().value_or(Claims{Geometry(std::min(*size_bytes, kMaxFileBytes))});
   auto data = data_->data_ranges(std::min(*size_bytes, claims.geometry.file_bytes()));
-  return Leftovers{std::move(claims), std::move(data)};
+  return Leftovers{std::move(claims), std::move(data), older};
 }
 
 Result<> PartialFile::prepare(uint64_t file_bytes) {
@@ -145,11 +146,27 @@ void PartialFile::append_to_journal(const Claims& claims) {
     journal_bytes_ = 0;
     (void)folder_->sync();  // For the partial file's name as much as the journal's.
   }
-  std::string bytes = journal_bytes_ == 0 ? encode_journal_header(claims.geometry) : "";
+  std::string bytes =
+      journal_bytes_ == 0 ? encode_journal_header(claims.geometry, claims.provenance) : "";
   bytes += encode_journal_record(claims.blocks);
   if (write_at(journal_.get(), bytes, journal_bytes_, names_.journal)) {
     journal_bytes_ += bytes.size();
   }
+}
+
+Result<size_t> PartialFile::read_older(uint64_t offset, std::span<char> buffer) {
+  return older_->read(offset, buffer);
+}
+
+Result<> PartialFile::keep_older(std::optional<FileTime> modified) {
+  if (!older_->untouched(*folder_, target_.name)) {
+    return fail("another program changed " + printable(target_path()) + " while it was checked");
+  }
+  if (modified) older_->set_modified(*modified);
+  if (data_) folder_->remove(names_.journal);
+  worth_keeping_ = false;
+  abandon();
+  return {};
 }
 
 Result<> PartialFile::commit(uint64_t file_bytes, std::optional<FileTime> modified) {
@@ -157,11 +174,8 @@ Result<> PartialFile::commit(uint64_t file_bytes, std::optional<FileTime> modifi
   if (!replaced) return fail(replaced.error());
   const int fd = data_->fd();
   // Some file systems have no times, owners or modes to set, and the bytes are right without them.
-  if (modified) {
-    const std::array<timespec, 2> times = {
-        {{.tv_nsec = UTIME_OMIT}, {.tv_sec = modified->seconds, .tv_nsec = modified->nanoseconds}}};
-    futimens(fd, times.data());
-  }
+  if (modified) set_modified_time(fd, *modified);
+  if (provenance_) write_label(fd, *provenance_);
   const mode_t mode = *replaced ? (*replaced)->st_mode & kPermissionBits : 0;
   if (*replaced) fchmod(fd, mode | kOwnerReadWrite);  // Until the rename, a resume must open it.
   if (auto synced = data_->sync(); !synced) return synced;

@@ -6,6 +6,7 @@
 #include "client/output/data_file.h"
 #include "client/output/folder.h"
 #include "client/output/sink.h"
+#include "client/output/standing_file.h"
 
 namespace circus {
 
@@ -32,6 +33,9 @@ class PartialFile final : public Sink {
   Result<> write(uint64_t offset, std::string_view bytes) override;
   Result<size_t> read(uint64_t offset, std::span<char> buffer) override;
   Result<> checkpoint(const Claims& claims) override;
+  Result<size_t> read_older(uint64_t offset, std::span<char> buffer) override;
+  void label(const Hash& provenance) override { provenance_ = provenance; }
+  Result<> keep_older(std::optional<FileTime> modified) override;
   Result<> commit(uint64_t file_bytes, std::optional<FileTime> modified) override;
   bool abandon() override;
 
@@ -49,6 +53,8 @@ class PartialFile final : public Sink {
   const HelperNames names_;
   std::optional<Folder> folder_;
   std::optional<DataFile> data_;
+  std::optional<StandingFile> older_;
+  std::optional<Hash> provenance_;
   mode_t helper_mode_ = 0666;
   bool worth_keeping_ = false;
   Descriptor journal_;

@@ -1,6 +1,7 @@
 #include "server/gateway/block_stream.h"
 
 #include "common/loop/off_loop.h"
+#include "proto/load.h"
 #include "proto/text.h"
 #include "server/gateway/want_request.h"
 
@@ -176,7 +177,9 @@ Task<> serve_block_stream(Transfer& transfer) {
       want.and_then([&](const Want& parsed) { return wanted_blocks(parsed, file.geometry()); });
   if (!blocks) co_return co_await exchange.refuse(HttpStatus::kBadRequest, blocks.error());
 
-  exchange.begin(block_stream_head(), std::nullopt);
+  ResponseHead head = block_stream_head();
+  head.add(kLoadHeader, std::to_string(file.disk().transfers));
+  exchange.begin(head, std::nullopt);
   if (!exchange.is_head()) co_await write_block_stream(transfer, *want, *blocks);
   if (!transfer.broken()) co_await exchange.finish();
 }

@@ -22,7 +22,12 @@ struct Client {
 class Transfer {
  public:
   Transfer(Exchange& exchange, std::shared_ptr<ActiveFile> file, Client& client)
-      : exchange_(exchange), file_(std::move(file)), client_(client), wakeup_(exchange.loop()) {}
+      : exchange_(exchange), file_(std::move(file)), client_(client), wakeup_(exchange.loop()) {
+    ++file_->file().disk().transfers;
+  }
+  Transfer(const Transfer&) = delete;
+  Transfer& operator=(const Transfer&) = delete;
+  ~Transfer() { --file().disk().transfers; }
 
   [[nodiscard]] Exchange& exchange() const { return exchange_; }
   [[nodiscard]] ActiveFile& active() const { return *file_; }

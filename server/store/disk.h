@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <memory>
 #include <mutex>
@@ -39,6 +40,7 @@ struct Disk {
   WorkerPool pool;
   Turns reads;
   Turns hashing;
+  std::atomic<uint32_t> transfers = 0;  // Under way from its files: the load that is reported.
 };
 
 }  // namespace circus

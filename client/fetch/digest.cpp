@@ -1,0 +1,39 @@
+#include "client/fetch/digest.h"
+
+#include <openssl/evp.h>
+
+#include <array>
+#include <new>
+
+namespace circus {
+
+Digest::Digest(Checksum::Algorithm algorithm) : algorithm_(algorithm) { restart(); }
+
+Digest::Context Digest::new_context() {
+  Context context(EVP_MD_CTX_new(), &EVP_MD_CTX_free);
+  if (!context) throw std::bad_alloc();
+  return context;
+}
+
+void Digest::restart() {
+  const EVP_MD* const kind =
+      algorithm_ == Checksum::Algorithm::kSha256 ? EVP_sha256() : EVP_sha512();
+  if (EVP_DigestInit_ex(context_.get(), kind, nullptr) != 1) throw std::bad_alloc();
+}
+
+void Digest::add(std::string_view bytes) {
+  EVP_DigestUpdate(context_.get(), bytes.data(), bytes.size());
+}
+
+Checksum Digest::checksum() const {
+  const Context ending = new_context();
+  std::array<unsigned char, EVP_MAX_MD_SIZE> bytes{};
+  unsigned size = 0;
+  if (EVP_MD_CTX_copy_ex(ending.get(), context_.get()) != 1 ||
+      EVP_DigestFinal_ex(ending.get(), bytes.data(), &size) != 1) {
+    throw std::bad_alloc();
+  }
+  return {algorithm_, std::string(bytes.begin(), bytes.begin() + size)};
+}
+
+}  // namespace circus

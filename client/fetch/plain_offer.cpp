@@ -1,0 +1,54 @@
+#include "client/fetch/plain_offer.h"
+
+#include "proto/text.h"
+#include "proto/wire.h"
+
+namespace circus {
+namespace {
+
+// "bytes FIRST-LAST/SIZE", where either half may be "*".
+void read_content_range(std::string_view text, PlainOffer& offer) {
+  constexpr std::string_view kUnit = "bytes";
+  if (!equal_ignoring_case(text.substr(0, kUnit.size()), kUnit)) return;
+  const auto halves = split(trim(text.substr(kUnit.size())), '/');
+  if (halves.size() != 2) return;
+  offer.size_bytes = parse_decimal(halves[1]);
+  const auto ends = split(halves[0], '-');
+  const auto first = parse_decimal(ends.front());
+  const auto last = parse_decimal(ends.back());
+  if (ends.size() == 2 && first && last && *first <= *last && *last < kMaxFileBytes) {
+    offer.range = {*first, *last - *first + 1};
+  }
+}
+
+}  // namespace
+
+PlainOffer PlainOffer::from(const ResponseHead& head) {
+  PlainOffer offer{.url = head.url, .is_page = head.media_type == "text/html"};
+  if (head.status == 200) {
+    offer.size_bytes = head.length_bytes;
+  } else {
+    read_content_range(head.header("Content-Range").value_or(""), offer);
+  }
+  if (const auto etag = head.header("ETag"); etag && !etag->starts_with("W/")) offer.etag = *etag;
+  if (head.modified_seconds) {
+    offer.last_modified = head.header("Last-Modified").value_or("");
+    offer.modified = FileTime{.seconds = *head.modified_seconds};
+  }
+  offer.has_ranges =
+      offer.range || equal_ignoring_case(head.header("Accept-Ranges").value_or(""), "bytes");
+  return offer;
+}
+
+bool PlainOffer::contradicts(const PlainOffer& part) const {
+  if (part.size_bytes && part.size_bytes != size_bytes) return true;
+  if (!etag.empty() && !part.etag.empty()) return etag != part.etag;
+  return modified && part.modified && modified != part.modified;
+}
+
+std::optional<Hash> PlainOffer::provenance(std::string_view given_url) const {
+  if (!resumable()) return std::nullopt;
+  return sha256(WireWriter().integer(*size_bytes).string(validator()).raw(given_url).bytes());
+}
+
+}  // namespace circus

@@ -1,0 +1,128 @@
+"""One file from several servers."""
+
+import hashlib
+
+import pytest
+
+from support import get as exits
+from support.content import BLOCK, MIB, content, publish, root_of
+from support.get import get, names_in
+from support.relay import cut_after, damage_block
+from support.wire import BLOCK_STREAM
+
+DATA = content(12 * MIB + 77)
+OTHER = content(len(DATA), seed=1)
+# Slow enough that every server has been asked before the end.
+PACED = ("--limit-rate", "20M")
+
+
+@pytest.fixture
+def target(served, downloads):
+    publish(served / "f", DATA)
+    return downloads / "f"
+
+
+@pytest.fixture(params=["circus", "plain"])
+def start_any(request, start_server, start_nginx):
+    return start_server if request.param == "circus" else start_nginx
+
+
+def fetch(target, url, *mirrors, flags=PACED):
+    done = get(url, "-o", target, *flags, *(word for each in mirrors for word in ("--mirror", each)))
+    assert target.read_bytes() == DATA
+    assert names_in(target.parent) == ["f"]
+    return done
+
+
+def test_every_server_brings_a_part(start_server, start_nginx, target):
+    origin, mirror, plain = start_server(), start_server(), start_nginx()
+    done = fetch(target, origin.url("f"), mirror.url("f"), plain.url("f"))
+    assert (done["root"], done["verified"]) == (root_of(DATA), True)
+    for server in (origin, mirror):
+        assert 0 < server.metric("circus_sent_bytes_total") < len(DATA)
+    assert 206 in plain.statuses
+    assert "dropping" not in done.messages
+
+
+def test_a_plain_origin_with_mirrors_is_not_verified(start_any, start_nginx, target):
+    origin = start_nginx()
+    done = fetch(target, origin.url("f"), start_any().url("f"))
+    assert not done["verified"]
+    assert done["bytes_origin"] >= len(DATA) + BLOCK  # The sample.
+    assert "dropping" not in done.messages
+
+
+@pytest.mark.parametrize("origin", ["circus", "plain", "pinned"])
+@pytest.mark.parametrize("other", [OTHER, DATA + b"x"], ids=["same-size", "longer"])
+def test_other_content_is_named_and_dropped(origin, other, start_any, start_server, start_nginx,
+                                            served, target):
+    publish(served / "other", other)
+    mirror = start_any().url("other")
+    first = start_nginx() if origin == "plain" else start_server()
+    flags = ("--root", root_of(DATA)) if origin == "pinned" else ()
+    done = fetch(target, first.url("f"), mirror, flags=PACED + flags)
+    assert done.messages.count(f"dropping {mirror}: it has other content") == 1
+
+
+def test_a_checksum_catches_what_a_sample_misses(start_nginx, served, target):
+    publish(served / "other", DATA[:BLOCK] + OTHER[BLOCK:])
+    origin, mirror = start_nginx(), start_nginx()
+    checksum = "sha256:" + hashlib.sha256(DATA).hexdigest()
+    done = fetch(target, origin.url("f"), mirror.url("other"), flags=(*PACED, "--checksum", checksum))
+    assert f"dropping {mirror.url('other')}: it has other content" in done.messages
+
+
+@pytest.mark.parametrize("settings, cause", [
+    ("max_ranges 0;", "it does not serve ranges"), ("return 404;", "the server answered 404"),
+])
+def test_a_useless_mirror(settings, cause, start_server, start_nginx, target):
+    mirror = start_nginx(settings).url("f")
+    assert f"dropping {mirror}: {cause}" in fetch(target, start_server().url("f"), mirror).messages
+
+
+@pytest.mark.parametrize("fault", ["stall", "cut", "damage"])
+@pytest.mark.parametrize("faulty", ["origin", "mirror"])
+def test_the_last_blocks_do_not_wait_for_a_bad_source(fault, faulty, relay, target):
+    def damage_once(frames):
+        relay.lasting_fault = iter
+        frames = list(frames)
+        blocks = [each.block for each in frames if each.block is not None]
+        return damage_block(blocks[0])(frames) if blocks else frames
+
+    relay.lasting_fault = {"stall": relay.hold_after(0), "cut": cut_after(0),
+                           "damage": damage_once}[fault]
+    urls = [relay.url("f"), relay.upstream.url("f")]
+    fetch(target, *(urls if faulty == "origin" else urls[::-1]), flags=(*PACED, "--timeout", "1h"))
+
+
+def test_a_dead_origin_gives_way_to_a_mirror(start_server, target):
+    dead, mirror = start_server(), start_server()
+    dead.stop()
+    done = fetch(target, dead.url("f"), mirror.url("f"), flags=())
+    assert f"going by {mirror.url('f')} instead" in done.messages
+    assert done["verified"]
+
+
+def test_a_root_decides_among_the_servers(start_server, served, target):
+    publish(served / "other", OTHER)
+    server = start_server()
+    done = fetch(target, server.url("other"), server.url("f"), flags=("--root", root_of(DATA)))
+    assert f"dropping {server.url('other')}" in done.messages
+
+
+def test_no_server_has_it(start_server, downloads):
+    server = start_server()
+    get(server.url("a"), "--mirror", server.url("b"), "-d", downloads, code=exits.NOT_FOUND)
+    assert names_in(downloads) == []
+
+
+def test_the_server_reports_its_load(start_server, served):
+    publish(served / "f", content(32 * MIB))
+    server = start_server()
+    accept = {"Accept": BLOCK_STREAM}
+    unread = server.connect()
+    unread.request("GET", "/f", headers=accept)
+    stalled = unread.getresponse()
+    assert stalled.getheader("Circus-Load") == "1"
+    assert server.request("HEAD", "/f", accept).getheader("Circus-Load") == "2"
+    unread.close()
