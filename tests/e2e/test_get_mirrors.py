@@ -28,7 +28,7 @@ def start_any(request, start_server, start_nginx):
 
 
 def fetch(target, url, *mirrors, flags=PACED):
-    done = get(url, "-o", target, *flags, *(word for each in mirrors for word in ("--mirror", each)))
+    done = get(url, "-o", target, *flags, *(f"--mirror={each}" for each in mirrors))
     assert target.read_bytes() == DATA
     assert names_in(target.parent) == ["f"]
     return done
@@ -68,7 +68,8 @@ def test_a_checksum_catches_what_a_sample_misses(start_nginx, served, target):
     publish(served / "other", DATA[:BLOCK] + OTHER[BLOCK:])
     origin, mirror = start_nginx(), start_nginx()
     checksum = "sha256:" + hashlib.sha256(DATA).hexdigest()
-    done = fetch(target, origin.url("f"), mirror.url("other"), flags=(*PACED, "--checksum", checksum))
+    done = fetch(target, origin.url("f"), mirror.url("other"),
+                 flags=(*PACED, "--checksum", checksum))
     assert f"dropping {mirror.url('other')}: it has other content" in done.messages
 
 
