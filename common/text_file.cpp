@@ -46,6 +46,8 @@ Result<std::string> to_utf8(std::string_view bytes, std::string_view name) {
   return text;
 }
 
+}  // namespace
+
 // Pasting from a page leaves no-break spaces, and joining files leaves marks in the middle.
 std::string_view without_blanks(std::string_view line) {
   for (size_t before = SIZE_MAX; line.size() != before;) {
@@ -58,8 +60,6 @@ std::string_view without_blanks(std::string_view line) {
   }
   return line;
 }
-
-}  // namespace
 
 Result<std::vector<TextLine>> text_lines(std::string_view bytes, std::string_view name) {
   const auto text = to_utf8(bytes, name);

@@ -19,4 +19,7 @@ struct TextLine {
 Result<std::vector<TextLine>> text_lines(std::string_view bytes, std::string_view name);
 Result<std::vector<TextLine>> read_text_lines(const std::string& path, size_t max_bytes);
 
+// Trims as lines are trimmed: no-break spaces and byte-order marks go too.
+[[nodiscard]] std::string_view without_blanks(std::string_view line);
+
 }  // namespace circus

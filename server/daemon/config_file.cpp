@@ -19,31 +19,39 @@ const Setting* find_setting(std::string_view key) {
   return found == settings.end() ? nullptr : &*found;
 }
 
+bool is_utf8(std::string_view text) {
+  while (!text.empty() && utf8_length(text) > 0) text.remove_prefix(utf8_length(text));
+  return text.empty();
+}
+
 Result<std::string> parse_value(std::string_view text) {
   if (text.starts_with('"') || text.starts_with('\'')) {
     const size_t close = text.find(text[0], 1);
     if (close == std::string_view::npos) return fail("the closing quote is missing");
-    const std::string_view rest = trim(text.substr(close + 1));
+    const std::string_view rest = without_blanks(text.substr(close + 1));
     if (!rest.empty() && rest[0] != '#') return fail("there is text after the closing quote");
     return std::string(text.substr(1, close - 1));
   }
   if (text.starts_with('#')) return "";
-  return std::string(trim(text.substr(0, std::min(text.find(" #"), text.find("\t#")))));
+  return std::string(without_blanks(text.substr(0, std::min(text.find(" #"), text.find("\t#")))));
 }
 
 Result<Assignment> parse_line(std::string_view line, const std::string& path,
                               const std::string& place) {
   const std::string_view key = line.substr(0, line.find_first_of("= \t"));
-  const Setting* const setting = find_setting(key);
+  const Setting* const setting = find_setting(without_blanks(key));
   if (setting == nullptr) {
     return fail(place + ": unknown key '" + printable(key) + "'; circusd --help lists them");
   }
   Assignment assignment{setting, "", place + ": " + std::string(setting->name)};
 
-  std::string_view rest = trim(line.substr(key.size()));
+  std::string_view rest = without_blanks(line.substr(key.size()));
   const bool has_equals = rest.starts_with('=');
-  const auto value = parse_value(has_equals ? trim(rest.substr(1)) : rest);
+  const auto value = parse_value(has_equals ? without_blanks(rest.substr(1)) : rest);
   if (!value) return fail(assignment.place + ": " + value.error().message);
+  // In another encoding, a path would silently name another file.
+  if (!is_utf8(*value))
+    return fail(assignment.place + ": this is not UTF-8; save the file as that");
   assignment.value = *value;
   if (setting->kind == Setting::Kind::kSwitch && !has_equals && value->empty()) {
     assignment.value = "true";

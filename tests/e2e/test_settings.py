@@ -20,7 +20,7 @@ def config(scratch):
 @pytest.mark.parametrize("encoding, newline", [("utf-8", "\n"), ("utf-8-sig", "\r\n"),
                                                ("utf-16", "\r\n")])
 def test_the_file_sets_what_no_flag_does(start_server, config, downloads, encoding, newline):
-    config.write_text('threads = 3  \n# A comment\n\nPolicy=Classic # why\nio = uring\n'
+    config.write_text('threads\xa0=\xa0 3  \n# A comment\n\nPolicy=Classic # why\nio = uring\n'
                       '--follow_symlinks\naccess-log = "downloads/é #1"\t\n',
                       encoding=encoding, newline=newline)
     server = start_server("--config", config, "--io", "epoll")
@@ -41,11 +41,12 @@ def test_the_file_sets_what_no_flag_does(start_server, config, downloads, encodi
     ("trusted-proxy = 10.0.0.0/33", "trusted-proxy: '10.0.0.0/33' is not"),
     ("follow-symlinks = maybe", "follow-symlinks: 'maybe' is not one of"),
     ('state-dir = "open', "state-dir: the closing quote is missing"),
+    ("access-log = caf\xe9", "access-log: this is not UTF-8"),
     ("dir = other", "dir: set a second time"),
     ("\x1b[2J = 1", r"unknown key '\x1b[2J'"),
 ])
 def test_a_bad_line_is_named_with_its_place(config, served, line, complaint):
-    config.write_text(f"dir = served\n\n{line}\n")
+    config.write_text(f"dir = served\n\n{line}\n", encoding="cp1252")
     assert f"{config}:3: {complaint}" in circusd("--config", config, "--check", code=USAGE)
 
 
