@@ -28,7 +28,7 @@ http {{
   access_log off;
   sendfile on;
   tcp_nopush on;
-  aio threads;
+  aio {aio};
   client_body_temp_path temp;
   fastcgi_temp_path temp;
   proxy_temp_path temp;
@@ -72,12 +72,13 @@ class Server:
         return session_cpu_seconds(self.pid)
 
 
-def _nginx(folder: Path, state: Path, tls: Certificate | None) -> Command:
+def _nginx(folder: Path, state: Path, tls: Certificate | None, all_cached: bool) -> Command:
     listen = f"listen {PORTS['nginx']};"
     if tls:
         listen = (f"listen {PORTS['nginx']} ssl; ssl_protocols TLSv1.2 TLSv1.3; "
                   f'ssl_certificate "{tls.chain}"; ssl_certificate_key "{tls.key}";')
-    (state / "nginx.conf").write_text(NGINX_CONFIGURATION.format(folder=folder, listen=listen))
+    (state / "nginx.conf").write_text(NGINX_CONFIGURATION.format(
+        folder=folder, listen=listen, aio="off" if all_cached else "threads"))
     return ["nginx", "-e", "stderr", "-p", state, "-c", "nginx.conf"]
 
 
@@ -96,17 +97,21 @@ def _wait_until_listening(process: "subprocess.Popen[bytes]", host: Host, port: 
 
 
 @contextmanager
-def serve(lab: Lab, host: Host, name: str, folder: Path,
-          tls: Certificate | None = None) -> Iterator[Server]:
-    """Runs nginx, or circusd with the policy `name` and no stored hashes."""
+def serve(lab: Lab, host: Host, name: str, folder: Path, tls: Certificate | None = None, *,
+          all_cached: bool = False, circusd_flags: Command = ()) -> Iterator[Server]:
+    """Runs nginx, or circusd with the policy `name` and no stored hashes.
+
+    With `all_cached`, nginx goes without its thread pool, which would only slow it.
+    """
     with lab.folder() as home:
         state, log = home / "state", home / "log"
         state.mkdir()
         shutil.chown(state, NOBODY, NOBODY)
         if name == "nginx":
-            port, command = PORTS["nginx"], _nginx(folder, state, tls)
+            port, command = PORTS["nginx"], _nginx(folder, state, tls, all_cached)
         else:
-            port, command = PORTS["circusd"], _circusd(lab, name, folder, state, tls)
+            port = PORTS["circusd"]
+            command = [*_circusd(lab, name, folder, state, tls), *circusd_flags]
         try:
             with background(host.command(*UNPRIVILEGED, *command), log) as process:
                 _wait_until_listening(process, host, port)

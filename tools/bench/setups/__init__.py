@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from ..lab import Lab
 from ..report import Row
-from . import crowd, lone, memory, tls
+from . import busy, cpu, crowd, lone, memory, small, tls
 
 SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd": crowd.with_circus_get,
@@ -13,4 +13,7 @@ SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "lone": lone.measure,
     "memory": memory.measure,
     "tls": tls.measure,
+    "small": small.measure,
+    "cpu": cpu.measure,
+    "busy": busy.measure,
 }

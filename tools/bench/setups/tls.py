@@ -26,7 +26,7 @@ def measure(lab: Lab) -> Iterator[Row]:
         for repeat in range(1, lab.options.repeats + 1):
             lab.progress(f"tls: round {repeat} of {lab.options.repeats}")
             for name in names:
-                with serve(lab, host, name, file.parent, certificate) as server:
+                with serve(lab, host, name, file.parent, certificate, all_cached=True) as server:
                     cpu_before = server.cpu_seconds()
                     seconds = seconds_to_run(host.command(
                         *curl(server.url(file.name)), "--cacert", certificate.chain, *CIPHER_FLAGS))
