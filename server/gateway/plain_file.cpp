@@ -101,7 +101,10 @@ Task<Result<>> send_body(Transfer& transfer, const Body& body) {
     const uint64_t tail_bytes = last ? std::min(part.range.size, kCheckedTailBytes) : 0;
     const uint64_t tail_offset = part.range.end() - tail_bytes;
     transfer.exchange().write(part.text);
-    auto outcome = co_await send_range(transfer, part.range, tail_offset);
+    Result<> outcome;
+    if (tail_bytes < part.range.size) {
+      outcome = co_await send_range(transfer, part.range, tail_offset);
+    }
     if (outcome && tail_bytes > 0) {
       outcome = co_await transfer.queue_checked({tail_offset, tail_bytes});
     }

@@ -88,9 +88,12 @@ Result<Entry> ServedFolder::find(const std::string& path) const {
 
 std::optional<Entry> ServedFolder::find_at_once(const std::string& path) const {
   if (has_hidden_name(path)) return std::nullopt;
-  const Descriptor folder = resolve(AT_FDCWD, path_, RESOLVE_CACHED);
-  if (!folder) return std::nullopt;
-  Descriptor handle = resolve(folder.get(), path, kNoLinks | RESOLVE_CACHED);
+  // With no link on the way and no "..", which is a hidden name, one call cannot lead outside.
+  Descriptor handle = resolve(AT_FDCWD, path_ + '/' + path, RESOLVE_NO_SYMLINKS | RESOLVE_CACHED);
+  if (!handle && errno == ELOOP) {  // The folder's own path may have links.
+    const Descriptor folder = resolve(AT_FDCWD, path_, RESOLVE_CACHED);
+    if (folder) handle = resolve(folder.get(), path, kNoLinks | RESOLVE_CACHED);
+  }
   if (!handle) return std::nullopt;
   auto entry = examine(std::move(handle), FileStamp::Source::kMemory, path);
   if (!entry) return std::nullopt;
