@@ -18,6 +18,8 @@ constexpr size_t kBuffersToResume = BufferPool::kBudgetBuffers / 4;
 constexpr Duration kMinRatePause = 10ms;
 constexpr Duration kRateBurst = 50ms;
 constexpr Duration kMaxPollWait = 1s;
+// Left alone, libcurl closes idle connections as soon as few transfers are running.
+constexpr long kMaxKeptConnections = 64;
 
 }  // namespace
 
@@ -33,6 +35,7 @@ void Timer::cancel() {
 Engine::Engine(Options options) : options_(std::move(options)), workers_(kMaxWorkers) {
   if (curl_global_init(CURL_GLOBAL_DEFAULT) == CURLE_OK) multi_ = curl_multi_init();
   if (multi_ == nullptr) throw std::bad_alloc();
+  curl_multi_setopt(multi_, CURLMOPT_MAXCONNECTS, kMaxKeptConnections);
   if (options_.max_bytes_per_second > 0) {
     rate_limit_.emplace(options_.max_bytes_per_second, kRateBurst);
   }
@@ -46,13 +49,33 @@ Engine::~Engine() {
 
 void Engine::run() {
   for (stopping_ = false; !stopping_;) {
-    curl_multi_poll(multi_, nullptr, 0, poll_timeout_ms(), nullptr);
+    poll();
     finish_jobs();
     fire_timers();
     resume_transfers();
     int running = 0;
     curl_multi_perform(multi_, &running);
     end_transfers();
+  }
+}
+
+void Engine::watch(int fd, std::function<void()> on_readable) {
+  watched_.erase(fd);
+  if (on_readable) watched_.emplace(fd, std::move(on_readable));
+}
+
+void Engine::poll() {
+  std::vector<curl_waitfd> waits;
+  waits.reserve(watched_.size());
+  for (const auto& entry : watched_) waits.push_back({entry.first, CURL_WAIT_POLLIN, 0});
+  curl_multi_poll(multi_, waits.data(), static_cast<unsigned>(waits.size()), poll_timeout_ms(),
+                  nullptr);
+  // libcurl does not pass on that a descriptor has failed, so each is left to find out by reading.
+  for (const curl_waitfd& wait : waits) {
+    const auto entry = watched_.find(wait.fd);
+    if (entry == watched_.end()) continue;
+    const std::function<void()> callback = entry->second;  // It may end its watch.
+    callback();
   }
 }
 

@@ -65,6 +65,10 @@ class Engine {
   // Returns once a callback has called stop(). May be called again.
   void run();
   void stop() { stopping_ = true; }
+  // Wakes for a non-blocking descriptor, and calls back whenever it may be readable, until this is
+  // called again with no callback.
+  void watch(int fd, std::function<void()> on_readable);
+  [[nodiscard]] bool has_jobs() const { return unfinished_jobs_ > 0; }
 
   // Runs `work` on a worker, then `then` with its result on the engine's thread, where both are
   // destroyed. There is no cancelling: what they refer to must last until then.
@@ -94,6 +98,7 @@ class Engine {
   };
 
   void submit(std::unique_ptr<Job> job);
+  void poll();
   void finish_jobs();
   void fire_timers();
   [[nodiscard]] int poll_timeout_ms() const;
@@ -109,6 +114,7 @@ class Engine {
   void* multi_ = nullptr;  // libcurl's handle.
   bool stopping_ = false;
   Timer::Queue timers_;
+  std::map<int, std::function<void()>> watched_;
   BufferPool buffers_;
 
   std::optional<TokenBucket> rate_limit_;

@@ -17,6 +17,8 @@ struct HttpRequest {
   std::string url;
   std::vector<std::string> headers;  // Whole lines, without their ends.
   std::string body;
+  bool accept_gzip = false;     // The receiver gets the bytes decoded.
+  bool new_connection = false;  // The kept ones may be dead.
 };
 
 // The head of the response at which the redirects ended.

@@ -108,6 +108,8 @@ void Transfer::configure_request() {
   set(CURLOPT_HTTP_VERSION, static_cast<long>(CURL_HTTP_VERSION_1_1));
   set(CURLOPT_USERAGENT, "circus-get/" CIRCUS_VERSION);
   set(CURLOPT_FILETIME, 1L);
+  if (request_.accept_gzip) set(CURLOPT_ACCEPT_ENCODING, "gzip");
+  if (request_.new_connection) set(CURLOPT_FRESH_CONNECT, 1L);
 
   const Url url = Url::parse(request_.url).value_or(Url{});
   for (const std::string& line : engine_.options_.credentials.headers_for(url, request_.headers)) {
