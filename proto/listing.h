@@ -14,6 +14,8 @@ namespace circus {
 inline constexpr std::string_view kListingType = "application/json";
 // Every listing has this response header, which tells a Circus folder from a JSON file.
 inline constexpr std::string_view kFolderHeader = "Circus-Folder";
+// The bytes a second that the server's storage delivers, if it has been told.
+inline constexpr std::string_view kDeviceRateHeader = "Circus-Device-Rate";
 
 inline constexpr uint32_t kDefaultPageEntries = 5'000;
 inline constexpr uint32_t kMaxPageEntries = 10'000;

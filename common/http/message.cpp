@@ -37,6 +37,14 @@ bool is_zero_weight(std::string_view parameter) {
          parameter.find_first_not_of("0.", 2) == std::string_view::npos;
 }
 
+bool is_offered(std::string_view choice, std::string_view list) {
+  return std::ranges::any_of(split(list, ','), [&](std::string_view item) {
+    const auto parts = split(item, ';');
+    return equal_ignoring_case(trim(parts[0]), choice) &&
+           std::ranges::none_of(parts, is_zero_weight);
+  });
+}
+
 }  // namespace
 
 std::optional<std::string_view> HttpRequest::header(std::string_view name) const {
@@ -47,11 +55,11 @@ std::optional<std::string_view> HttpRequest::header(std::string_view name) const
 }
 
 bool HttpRequest::accepts(std::string_view media_type) const {
-  return std::ranges::any_of(split(header("Accept").value_or(""), ','), [&](std::string_view item) {
-    const auto parts = split(item, ';');
-    return equal_ignoring_case(trim(parts[0]), media_type) &&
-           std::ranges::none_of(parts, is_zero_weight);
-  });
+  return is_offered(media_type, header("Accept").value_or(""));
+}
+
+bool HttpRequest::accepts_encoding(std::string_view coding) const {
+  return is_offered(coding, header("Accept-Encoding").value_or(""));
 }
 
 ResponseHead& ResponseHead::add(std::string_view name, std::string_view value) {

@@ -38,6 +38,8 @@ struct HttpRequest {
   [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const;
   // Whether Accept names this very type, with a weight above zero. Wildcards do not count.
   [[nodiscard]] bool accepts(std::string_view media_type) const;
+  // The same for Accept-Encoding.
+  [[nodiscard]] bool accepts_encoding(std::string_view coding) const;
 };
 
 // A response's status and headers, but for those on length, date and the connection.

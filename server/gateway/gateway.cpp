@@ -88,7 +88,8 @@ Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
   auto file = co_await files_.open(exchange.loop(), target.path);
   if (file && target.ends_in_slash) file = fail_errno("open", target.path, ENOTDIR);
   if (!file && file.error().code == EISDIR) {
-    co_return co_await serve_folder(exchange, target, lister_, files_.pool());
+    co_return co_await serve_folder(exchange, target, lister_, files_.pool(),
+                                    options_.device_bytes_per_second);
   }
   if (!file) co_return co_await refuse_for(exchange, file.error());
 

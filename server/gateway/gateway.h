@@ -21,6 +21,7 @@ class Gateway final : public HttpHandler {
   struct Options {
     TrustedProxies proxies;
     Bandwidth::Caps caps;
+    uint64_t device_bytes_per_second = 0;  // What mounts are told; 0 for nothing.
   };
 
   Gateway(FileTable& files, const Counters& counters, Options options,

@@ -3,6 +3,7 @@
 #include "common/loop/off_loop.h"
 #include "server/gateway/refusals.h"
 #include "server/web/folder_html.h"
+#include "server/web/gzip.h"
 #include "server/web/html.h"
 
 namespace circus {
@@ -10,6 +11,8 @@ namespace {
 
 // A browser lays out this many rows at once. The page's script fetches the rest as JSON.
 constexpr uint32_t kBrowserPageEntries = 500;
+// A shorter listing fits the first flight of a new connection as it is.
+constexpr size_t kMinBytesToPack = 8 * kKiB;
 
 // Relative, so that it holds under a proxy's prefix and cannot name another host.
 Task<> redirect_to_slash(Exchange& exchange, const UrlTarget& target) {
@@ -25,15 +28,24 @@ Task<> redirect_to_slash(Exchange& exchange, const UrlTarget& target) {
 }
 
 Task<> serve_json(Exchange& exchange, const UrlTarget& target, const ListingQuery& query,
-                  FolderLister& lister, WorkerPool& pool) {
+                  FolderLister& lister, WorkerPool& pool, uint64_t device_bytes_per_second) {
+  std::optional<std::string> packed;
   const auto json = co_await OffLoop(exchange.loop(), pool, [&]() -> Result<std::string> {
     const auto listing = lister.page(target.path, query);
     if (!listing) return fail(listing.error());
-    return encode_listing(*listing);
+    std::string text = encode_listing(*listing);
+    if (text.size() > kMinBytesToPack && exchange.request().accepts_encoding("gzip")) {
+      packed = gzipped(text);
+    }
+    return text;
   });
   if (!json) co_return co_await refuse_for(exchange, json.error());
   ResponseHead head = json_head();
-  co_await exchange.respond(head.add(kFolderHeader, "1"), *json);
+  if (packed) head.add("Content-Encoding", "gzip");
+  if (device_bytes_per_second > 0) {
+    head.add(kDeviceRateHeader, std::to_string(device_bytes_per_second));
+  }
+  co_await exchange.respond(head.add(kFolderHeader, "1"), packed ? *packed : *json);
 }
 
 // Crawlers such as rclone follow no link to a next page, so all but browsers get the whole folder
@@ -68,7 +80,7 @@ Task<> serve_index(Exchange& exchange, const UrlTarget& target, ListingQuery que
 }  // namespace
 
 Task<> serve_folder(Exchange& exchange, const UrlTarget& target, FolderLister& lister,
-                    WorkerPool& pool) {
+                    WorkerPool& pool, uint64_t device_bytes_per_second) {
   const HttpRequest& request = exchange.request();
   const auto query = ListingQuery::from(target);
   if (request.method == "POST") {
@@ -78,7 +90,7 @@ Task<> serve_folder(Exchange& exchange, const UrlTarget& target, FolderLister& l
   } else if (!query) {
     co_await exchange.refuse(HttpStatus::kBadRequest, query.error());
   } else if (asks_for_json(request, target) || request.accepts(kBlockStreamType)) {
-    co_await serve_json(exchange, target, *query, lister, pool);
+    co_await serve_json(exchange, target, *query, lister, pool, device_bytes_per_second);
   } else {
     co_await serve_index(exchange, target, *query, lister, pool);
   }

@@ -1,5 +1,6 @@
 """The JSON listing of a folder."""
 
+import gzip
 import json
 import os
 import urllib.parse
@@ -130,3 +131,14 @@ def test_an_unreadable_folder_is_refused_rather_than_empty(server, served, mode,
     publish(served / "shut" / "file", b"x")
     (served / "shut").chmod(mode)
     assert server.request("GET", "/shut/", JSON).status == 403
+
+
+def test_a_long_listing_is_compressed_on_request(start_server, served):
+    for number in range(100):
+        publish(served / str(number), b"")
+    server = start_server("--device-rate", "2M")
+    plain, packed, refused = (server.request("GET", "/?format=json", {"Accept-Encoding": codings})
+                              for codings in ("identity", "br, GZIP;q=0.5", "gzip;q=0"))
+    assert packed.getheader("Content-Encoding") == "gzip" and len(packed.data) < len(plain.data) / 4
+    assert gzip.decompress(packed.data) == plain.data == refused.data
+    assert plain.getheader("Circus-Device-Rate") == "2097152"
