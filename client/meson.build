@@ -52,3 +52,13 @@ programs += executable('circus-get',
   cpp_args: version_define,
   dependencies: [client_dep, cli11_dep, json_dep],
   install: true)
+
+subdir('mount')
+programs += executable('circus-mount', mount_sources,
+  cpp_args: version_define,
+  dependencies: [mount_dep, client_dep, cli11_dep, dependency('fuse3', version: '>=3.12')],
+  install: true)
+# mount(8) runs these for the types circus and fuse.circus.
+foreach helper : ['mount.circus', 'mount.fuse.circus']
+  install_symlink(helper, pointing_to: '../bin/circus-mount', install_dir: get_option('sbindir'))
+endforeach

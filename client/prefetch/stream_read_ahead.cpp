@@ -18,9 +18,10 @@ StreamReadAhead::Stream& StreamReadAhead::stream_for(ByteRange read) {
   const auto gap = [read](const Stream& stream) {
     return std::max(stream.end, read.offset) - std::min(stream.end, read.offset);
   };
-  const auto nearest = std::ranges::min_element(streams_, {}, gap);
-  if (nearest != streams_.end() && gap(*nearest) <= kStreamSlackBytes) {
-    std::rotate(nearest, nearest + 1, streams_.end());
+  // From the latest back, so that a reader which crosses an old one's trail keeps its own stream.
+  const auto nearest = std::ranges::min_element(streams_.rbegin(), streams_.rend(), {}, gap);
+  if (nearest != streams_.rend() && gap(*nearest) <= kStreamSlackBytes) {
+    std::rotate(nearest.base() - 1, nearest.base(), streams_.end());
     return streams_.back();
   }
   if (streams_.size() == kMaxStreams) streams_.erase(streams_.begin());

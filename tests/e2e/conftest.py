@@ -7,6 +7,7 @@ import tempfile
 import pytest
 
 from support.nginx import start_nginx_fixture  # noqa: F401
+from support.mount import mount_point_fixture, start_mount_fixture  # noqa: F401
 from support.programs import Server
 from support.relay import relay_fixture, start_relay_fixture, start_web_server_fixture  # noqa: F401
 

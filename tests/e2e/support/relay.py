@@ -101,7 +101,7 @@ class Relay(WebServer):
             connection.request(request.command, request.path, body or None, dict(request.headers))
             response = connection.getresponse()
             headers = {name: value for name, value in response.getheaders()
-                       if name in ("Content-Type", "Retry-After")}
+                       if name in ("Content-Type", "Retry-After", "Circus-Folder")}
             if request.command == "HEAD" or headers.get("Content-Type") != BLOCK_STREAM:
                 return request.reply(response.status, response.read(), **headers)
             request.reply(200, **headers)

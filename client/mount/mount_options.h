@@ -1,0 +1,41 @@
+#pragma once
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "client/fetch/engine.h"
+#include "client/fetch/url.h"
+#include "proto/cues.h"
+
+namespace circus {
+
+struct PrefetchChoice {
+  bool read_ahead = true;
+  bool folders = true;
+  bool graph = true;
+};
+
+// Its paths are absolute, since the mount leaves the folder that it was started in.
+struct MountOptions {
+  Url url;             // With a slash at its end, and without cues.
+  std::string source;  // What the table of mounts shows, and `mount -a` compares with fstab.
+  std::string mount_point;
+  bool foreground = false;
+  bool check_only = false;  // Do everything but mount.
+
+  std::string cache_folder;
+  uint64_t cache_bytes = 10 * kGiB;
+  Duration refresh = 5s;
+  Duration timeout = 30s;
+  Cues cues;
+  PrefetchChoice prefetch;
+  Engine::Options engine;
+  std::vector<std::string> kernel_options;
+};
+
+// Gives an exit code instead once it has printed the help, the version or what is wrong.
+[[nodiscard]] std::variant<MountOptions, int> parse_mount_command(
+    const std::vector<std::string>& arguments);
+
+}  // namespace circus

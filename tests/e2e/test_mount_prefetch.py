@@ -1,0 +1,128 @@
+"""What a mount fetches before it is asked to, and what it keeps."""
+
+import os
+import random
+
+import pytest
+
+from support.content import BLOCK, KIB, MIB, content, publish
+from support.mount import sent_bytes
+from support.programs import wait_until
+
+
+def wait_for_sent(server, at_least):
+    wait_until(lambda: sent_bytes(server) >= at_least, f"{at_least} bytes to be sent")
+
+
+def read_direct(path, *ranges):
+    """With the kernel's own read-ahead off."""
+    with open(path, "rb", buffering=0) as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+        return [os.pread(file.fileno(), size, start) for start, size in ranges]
+
+
+def test_a_sequential_reader_is_read_ahead_of(start_server, start_mount, served):
+    data = publish(served / "file", content(8 * MIB))
+    server = start_server("--device-rate", "500M")
+    with open(start_mount(server) / "file", "rb") as file:
+        assert file.read(MIB) == data[:MIB]
+        wait_for_sent(server, MIB + 2 * BLOCK)
+
+
+def test_read_ahead_can_be_turned_off(start_server, start_mount, served):
+    publish(served / "file", content(8 * MIB))
+    server = start_server()
+    mount = start_mount(server, "--no-read-ahead")
+    read_direct(mount / "file", (0, MIB))
+    mount.unmount()
+    assert sent_bytes(server) == MIB
+
+
+def test_random_reads_fetch_only_their_blocks(start_server, start_mount, served):
+    data = publish(served / "file", content(16 * MIB))
+    server = start_server()
+    mount = start_mount(server)
+    starts = random.Random(1).sample(range(0, len(data), 4 * KIB), 30)
+    assert read_direct(mount / "file", *((start, 4 * KIB) for start in starts)) == \
+        [data[start:start + 4 * KIB] for start in starts]
+    mount.unmount()
+    assert sent_bytes(server) == BLOCK * len({start // BLOCK for start in starts})
+
+
+def test_a_walk_is_listed_ahead_of(start_server, start_mount, served, scratch):
+    for name in ("a/deep/file", "b/deep/file"):
+        publish(served / name, b"x")
+    log = served / ".access"
+    mount = start_mount(start_server("--access-log", log))
+
+    def walk_a_little():
+        os.listdir(mount.path)
+        os.listdir(mount / "a")
+        return "GET /b/deep/" in log.read_text()
+    wait_until(walk_a_little, "the folders that come next")
+
+
+def test_files_read_in_the_listings_order_are_fetched_ahead(start_server, start_mount, served):
+    for name in "abcd":
+        publish(served / name, content(KIB))
+    server = start_server()
+    mount = start_mount(server)
+    for name in "ab":
+        (mount / name).read_bytes()
+    wait_for_sent(server, 4 * KIB)
+
+
+def test_an_order_of_opens_is_remembered_by_the_next_mount(start_server, start_mount, served):
+    order = ["z/1", "a/9", "m/5", "b/2"]
+    for name in order:
+        publish(served / name, content(KIB))
+    server = start_server()
+    mount = start_mount(server)
+    for name in order:
+        (mount / name).read_bytes()
+    mount.unmount()
+    for path in mount.block_files():
+        path.unlink()
+    (start_mount(server) / order[0]).read_bytes()
+    wait_for_sent(server, (4 + 3) * KIB)
+
+
+@pytest.mark.parametrize("flags, cue", [((), ".WholeFile"), (("--whole-file",), "")])
+def test_whole_file_fetches_what_is_missing_once(start_server, start_mount, served, flags, cue):
+    data = publish(served / "sub/file", content(6 * MIB + 5))
+    server = start_server()
+    mount = start_mount(server)
+    read_direct(mount / "sub/file", (2 * MIB, 1))
+    mount.unmount()
+
+    mount = start_mount(server, *flags)
+    (mount / cue / "sub/file").open("rb").close()
+    wait_until(lambda: mount.cached_bytes() > len(data), "all blocks to be cached")
+    assert sent_bytes(server) == len(data)
+    server.stop()
+    assert (mount / ".EventualConsistency/sub/file").read_bytes() == data
+
+
+def test_whole_file_too_large_for_the_cache_is_read_as_usual(start_server, start_mount, served):
+    data = publish(served / "file", content(4 * MIB))
+    mount = start_mount(start_server().url(".WholeFile/"), "--cache-size", "2M")
+    assert (mount / "file").read_bytes() == data
+    wait_until(lambda: "needs a cache of 8.00 MiB" in mount.log, "the message")
+
+
+def test_the_cache_survives_a_kill_and_damage_is_fetched_again(start_server, start_mount, served):
+    data = publish(served / "file", content(8 * BLOCK))
+    server = start_server()
+    mount = start_mount(server)
+    assert (mount / "file").read_bytes() == data
+    wait_until(lambda: sum(path.stat().st_size > BLOCK for path in mount.block_files()) == 8,
+               "the blocks to be written")
+    mount.kill()
+
+    blocks = [path for path in mount.block_files() if path.stat().st_size > BLOCK]
+    blocks[0].write_bytes(b"")
+    blocks[1].write_bytes(blocks[2].read_bytes())
+    with open(blocks[3], "r+b") as file:
+        os.pwrite(file.fileno(), b"damage", 1000)
+    assert (start_mount(server) / "file").read_bytes() == data
+    assert sent_bytes(server) == len(data) + 3 * BLOCK

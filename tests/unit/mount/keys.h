@@ -1,0 +1,12 @@
+#pragma once
+
+#include "client/prefetch/block_key.h"
+
+namespace circus {
+
+// A block of the file with a one-letter name.
+inline BlockKey key_of(char file, uint64_t index) {
+  return {{static_cast<uint8_t>(file)}, static_cast<BlockIndex>(index)};
+}
+
+}  // namespace circus
