@@ -18,6 +18,7 @@ GIB = 2**30
 PROGRAMS = {
     "circusd": "server/circusd",
     "circus-get": "client/circus-get",
+    "circus-mount": "client/circus-mount",
     "delay-line": "tools/bench/delay-line",
     "slow-disk": "tools/bench/slow-disk",
 }

@@ -26,6 +26,7 @@ error_log stderr;
 events {{}}
 http {{
   access_log off;
+  autoindex on;
   sendfile on;
   tcp_nopush on;
   aio {aio};

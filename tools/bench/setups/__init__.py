@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from ..lab import Lab
 from ..report import Row
-from . import busy, cpu, crowd, lone, memory, small, tls
+from . import busy, cpu, crowd, lone, memory, mount, small, tls
 
 SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd": crowd.with_circus_get,
@@ -12,6 +12,8 @@ SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd-half": crowd.with_both,
     "lone": lone.measure,
     "memory": memory.measure,
+    "mount": mount.large_files,
+    "mount-small": mount.small_files,
     "tls": tls.measure,
     "small": small.measure,
     "cpu": cpu.measure,
