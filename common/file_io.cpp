@@ -38,16 +38,20 @@ Result<> write_at(int fd, std::string_view bytes, uint64_t offset, std::string_v
 Result<std::string> read_file(const std::string& path, size_t max_bytes) {
   const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
   if (!file) return fail_errno("open", path);
+  return read_to_end(file.get(), max_bytes, path);
+}
+
+Result<std::string> read_to_end(int fd, size_t max_bytes, std::string_view name) {
   std::string content;
   std::array<char, 16384> buffer;
   for (;;) {
-    const ssize_t count = read(file.get(), buffer.data(), buffer.size());
+    const ssize_t count = read(fd, buffer.data(), buffer.size());
     if (count < 0 && errno == EINTR) continue;
-    if (count < 0) return fail_errno("read", path);
+    if (count < 0) return fail_errno("read", name);
     if (count == 0) return content;
     content.append(buffer.data(), count);
     if (content.size() > max_bytes) {
-      return fail(printable(path) + " is larger than the limit of " + format_bytes(max_bytes),
+      return fail(printable(name) + " is larger than the limit of " + format_bytes(max_bytes),
                   EFBIG);
     }
   }

@@ -1,5 +1,6 @@
 proto_lib = static_library('proto',
   files(
+    'batch.cpp',
     'block_set.cpp',
     'cues.cpp',
     'frame_decoder.cpp',

@@ -18,6 +18,7 @@
 namespace circus {
 
 class Engine;
+class HeadWatch;
 class Transfer;
 
 // Calls back on the engine's thread, once for each start. Destroying it cancels that.
@@ -88,6 +89,7 @@ class Engine {
   [[nodiscard]] BufferPool& buffers() { return buffers_; }
 
  private:
+  friend class HeadWatch;
   friend class Timer;
   friend class Transfer;
 
@@ -120,6 +122,7 @@ class Engine {
   std::optional<TokenBucket> rate_limit_;
   Timer rate_timer_{*this, [this] { resume_transfers(); }};
   std::deque<Transfer*> paused_;
+  std::vector<const HeadWatch*> watches_;
 
   size_t unfinished_jobs_ = 0;
   std::mutex done_mutex_;

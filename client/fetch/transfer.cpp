@@ -54,6 +54,14 @@ uint64_t receive_bytes(uint64_t max_bytes_per_second) {
 
 }  // namespace
 
+HeadWatch::HeadWatch(Engine& engine, std::string url,
+                     std::function<bool(const ResponseHead&)> allows)
+    : engine_(engine), url_(std::move(url)), allows_(std::move(allows)) {
+  engine_.watches_.push_back(this);
+}
+
+HeadWatch::~HeadWatch() { std::erase(engine_.watches_, this); }
+
 Transfer::Transfer(Engine& engine, HttpRequest request, Receiver& receiver)
     : engine_(engine), receiver_(receiver), request_(std::move(request)), easy_(curl_easy_init()) {
   if (easy_ == nullptr) throw std::bad_alloc();
@@ -190,7 +198,10 @@ void Transfer::deliver_head() {
        (header = curl_easy_nextheader(easy_, CURLH_HEADER, -1, header)) != nullptr;) {
     head.headers.emplace_back(header->name, trim(header->value));
   }
-  stopped_ = !receiver_.on_head(head);
+  const auto objects = [&](const HeadWatch* watch) {
+    return watch->url_ == first_url_ && !watch->allows_(head);
+  };
+  stopped_ = std::ranges::any_of(engine_.watches_, objects) || !receiver_.on_head(head);
 }
 
 void Transfer::resume() {

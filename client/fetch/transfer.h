@@ -11,6 +11,23 @@ struct curl_slist;
 
 namespace circus {
 
+// For as long as it lives, sees the head of each response to a URL before its receiver does.
+class HeadWatch {
+ public:
+  // If `allows` says no, that transfer ends without a head. It may destroy no transfer or watch.
+  HeadWatch(Engine& engine, std::string url, std::function<bool(const ResponseHead&)> allows);
+  HeadWatch(const HeadWatch&) = delete;
+  HeadWatch& operator=(const HeadWatch&) = delete;
+  ~HeadWatch();
+
+ private:
+  friend class Transfer;
+
+  Engine& engine_;
+  const std::string url_;
+  const std::function<bool(const ResponseHead&)> allows_;
+};
+
 // One HTTP request and its response, through libcurl. It follows redirects, except for a POST,
 // and has no time limit of its own. Destroying it cuts the connection, with no further call.
 class Transfer {
@@ -56,6 +73,7 @@ class Transfer {
   Engine& engine_;
   Receiver& receiver_;
   HttpRequest request_;  // Its URL moves with the redirects.
+  const std::string first_url_ = request_.url;
   int redirects_ = 0;
   size_t skipped_bytes_ = 0;  // Of a redirect's body.
   void* easy_;                // libcurl's handle.

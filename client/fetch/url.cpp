@@ -97,11 +97,22 @@ Result<Url> Url::resolve(std::string_view reference) const {
 Result<std::string> Url::file_name() const {
   const std::string_view encoded = split(path, '/').back();
   std::string name = percent_decode(encoded).value_or(std::string(encoded));
-  if (name.empty() || name == "." || name == ".." ||
-      name.find_first_of(std::string_view("/\0", 2)) != std::string::npos) {
+  if (!is_file_name(name)) {
     return fail(printable(shown) + " does not end in a file's name; choose one with -o");
   }
   return name;
+}
+
+Url Url::folder() const {
+  const auto cut = [](const std::string& text) {
+    return text.substr(0, text.rfind('/', text.find_first_of("?#")) + 1);
+  };
+  return {cut(full), cut(shown), cut(path), origin};
+}
+
+bool is_file_name(std::string_view name) {
+  return !name.empty() && name != "." && name != ".." &&
+         name.find_first_of(std::string_view("/\0", 2)) == std::string_view::npos;
 }
 
 std::string without_password(std::string_view text) {

@@ -21,7 +21,13 @@ struct Url {
   Result<Url> resolve(std::string_view reference) const;
   // The path's last name, decoded. Fails unless that can name a file inside a folder.
   Result<std::string> file_name() const;
+  // Up to the path's last slash.
+  [[nodiscard]] Url folder() const;
+  [[nodiscard]] bool has_query() const { return shown.find('?') < shown.find('#'); }
 };
+
+// Whether these bytes can name something inside a folder.
+[[nodiscard]] bool is_file_name(std::string_view name);
 
 // For text that may quote a URL which could not be parsed.
 [[nodiscard]] std::string without_password(std::string_view text);

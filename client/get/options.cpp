@@ -2,14 +2,14 @@
 
 #include <CLI/CLI.hpp>
 #include <fmt/core.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cstdio>
-#include <filesystem>
-#include <set>
 
 #include "client/get/exit_code.h"
+#include "client/get/name_keeper.h"
+#include "client/get/print_roots.h"
+#include "client/get/text_source.h"
 #include "common/text_file.h"
 #include "common/units.h"
 #include "proto/text.h"
@@ -19,11 +19,15 @@ namespace {
 
 constexpr size_t kMaxHeaderFileBytes = 64 * kKiB;
 constexpr size_t kMaxMirrors = 32;
+constexpr uint32_t kBulkDownloadsAtOnce = 4;
+constexpr uint32_t kMaxDownloadsAtOnce = 16;
 
 constexpr std::string_view kExamples = R"(Examples:
   circus-get http://host:7470/model.bin
   circus-get http://host:7470/a.iso http://host:7470/b.iso -d images --limit-rate 10M
-  circus-get http://host:7470/model.bin -o /dev/null --json      # learn its root
+  circus-get -r http://host:7470/models/ -d models --exclude '*.pt'
+  circus-get -i urls.txt --checksum-file SHA256SUMS
+  circus-get --print-root model.bin                              # for publishers
   circus-get http://host:7470/model.bin --root "$root"           # accept nothing else
 
 A file gets its name only when it is whole and verified. To resume, run the command again.
@@ -63,43 +67,10 @@ Result<std::string> parse_path(const std::string& text) {
   return text;
 }
 
-bool is_null_device(const std::string& path) {
-  struct stat given{};
-  struct stat null{};
-  return stat(path.c_str(), &given) == 0 && stat("/dev/null", &null) == 0 &&
-         S_ISCHR(given.st_mode) && given.st_rdev == null.st_rdev;
-}
-
-Result<Order> order_to_file(Url url, const std::string& file) {
-  if (file == kStandardOutput || is_null_device(file)) return Order{std::move(url), file};
-  const std::filesystem::path path(file);
-  if (!path.has_filename()) return fail(printable(file) + " names a folder; use -d for that");
-  return Order{std::move(url), file, PartialFile::Target{path.parent_path(), path.filename()}};
-}
-
-Result<Order> order_to_folder(Url url, const std::string& folder) {
-  const auto name = url.file_name();
-  if (!name) return fail(name.error());
-  return Order{std::move(url), std::filesystem::path(folder) / *name,
-               PartialFile::Target{folder, *name, !folder.empty()}};
-}
-
-Result<std::vector<Order>> orders_for(const std::vector<std::string>& urls, const std::string& file,
-                                      const std::string& folder) {
-  std::vector<Order> orders;
-  std::set<std::string> paths;
-  for (const std::string& text : urls) {
-    auto url = Url::parse(text);
-    if (!url) return fail(url.error());
-    auto order = file.empty() ? order_to_folder(std::move(*url), folder)
-                              : order_to_file(std::move(*url), file);
-    if (!order) return fail(order.error());
-    if (order->target && !paths.insert(order->path).second) {
-      return fail("more than one URL would be saved as " + printable(order->path));
-    }
-    orders.push_back(std::move(*order));
-  }
-  return orders;
+Result<uint32_t> parse_parallel(const std::string& text) {
+  auto count = parse_count(text);
+  if (!count || (*count >= 1 && *count <= kMaxDownloadsAtOnce)) return count;
+  return fail(fmt::format("it must be from 1 to {}", kMaxDownloadsAtOnce));
 }
 
 Result<> add_headers(Credentials& credentials, const std::string& argument) {
@@ -130,6 +101,9 @@ Result<> add_mirrors(Options& options, const std::vector<std::string>& mirrors) 
     if (!url) return fail(url.error());
     options.engine.credentials.trust(*url);
     options.download.mirrors.push_back(url->full);
+    // The name must not depend on which server answers.
+    options.placement.url_names = true;
+    options.placement.header_names = false;
   }
   return {};
 }
@@ -153,13 +127,102 @@ CLI::Option* add_value(CLI::App& app, const std::string& names, const std::strin
       ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
 }
 
+// What is on the command line but not in Options.
+struct Sources {
+  std::vector<std::string> urls;
+  std::vector<std::string> url_lists;
+  std::string checksum_file;
+};
+
+void add_tree_options(CLI::App& app, Options& options) {
+  CLI::Option* const recursive = app.add_flag("-r,--recursive", options.placement.recursive,
+                                              "Copy folders from a Circus server");
+  const auto add_globs = [&](const std::string& name, auto add, const std::string& help) {
+    const auto take = [name, add, &options](const std::vector<std::string>& globs) {
+      for (const std::string& glob : globs) {
+        const Result<> added = (options.tree.filter.*add)(glob);
+        if (!added) throw CLI::ValidationError(name, added.error().message);
+      }
+    };
+    app.add_option_function<std::vector<std::string>>(name, take, help)
+        ->option_text("GLOB")
+        ->allow_extra_args(false)
+        ->needs(recursive);
+  };
+  add_globs("--include", &Filter::include, "With -r: only what matches one of these");
+  add_globs("--exclude", &Filter::exclude, "With -r: nothing that matches one of these");
+  app.add_flag("-N,--timestamping", options.tree.trust_times,
+               "With -r: skip files by size and time, unread")
+      ->option_text(" ")
+      ->needs(recursive);
+}
+
+// Each of these gives an exit code if the command cannot go on.
+std::optional<int> read_lines(const std::string& source, const Options& options,
+                              std::vector<TextLine>& lines) {
+  const auto notify = [&options](const std::string& line) {
+    if (!options.quiet) fmt::print(stderr, "{}\n", line);
+  };
+  auto read = read_text_source(source, options.engine, options.download, notify);
+  if (read) {
+    lines = std::move(*read);
+    return std::nullopt;
+  }
+  if (read.error().fault == Fault::kLocalFile) return refuse(read.error().message);
+  fmt::print(stderr, "circus-get: {}\n", read.error().message);
+  return exit_code_for(read.error().fault);
+}
+
+std::optional<int> take_orders(const Sources& sources, Options& options) {
+  if (sources.urls.empty() && sources.url_lists.empty()) return refuse("a URL or -i is required");
+  OrderBook book(options.placement);
+  Credentials& credentials = options.engine.credentials;
+  for (const std::string& url : sources.urls) {
+    if (const auto added = book.add(url); !added) return refuse(added.error().message);
+    credentials.trust(*Url::parse(url));
+  }
+  for (const std::string& list : sources.url_lists) {
+    // Whoever serves a list does not choose where the credentials go.
+    const bool is_remote = is_web_address(list);
+    if (const auto url = Url::parse(list); is_remote && url) credentials.trust(*url);
+    std::vector<TextLine> lines;
+    if (const auto exit_code = read_lines(list, options, lines)) return exit_code;
+    const size_t first = book.orders().size();
+    if (const auto added = book.add_list(lines, text_source_name(list)); !added) {
+      return refuse(added.error().message);
+    }
+    if (is_remote) continue;
+    for (const Order& order : std::span(book.orders()).subspan(first)) credentials.trust(order.url);
+  }
+  options.orders = book.take();
+  if (options.orders.empty()) return refuse("the list holds no URL");
+  return std::nullopt;
+}
+
+std::optional<int> take_checksums(const std::string& source, Options& options) {
+  std::vector<TextLine> lines;
+  if (const auto exit_code = read_lines(source, options, lines)) return exit_code;
+  auto list = ChecksumList::parse(lines, text_source_name(source));
+  if (!list) return refuse(list.error().message);
+  options.checksums = std::move(*list);
+  for (Order& order : options.orders) {
+    if (order.is_tree) continue;
+    auto checksum = listed_checksum(options, order);
+    if (checksum) order.checksum = std::move(*checksum);
+    // It may yet be listed under the name that the server gives.
+    if (!checksum && order.naming == Naming::kFixed) return refuse(checksum.error().message);
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::variant<Options, int> parse_command_line(int argc, char** argv) {
   Options options;
-  std::vector<std::string> urls;
-  std::string file;
-  std::string folder;
+  Sources sources;
+  Placement& placement = options.placement;
+  std::optional<uint32_t> downloads_at_once;
+  bool print_root = false;
   std::string token_file;
   std::vector<std::string> headers;
   std::vector<std::string> mirrors;
@@ -170,17 +233,31 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   app.get_formatter()->column_width(27);
   app.set_help_flag("-h,--help", "Print this help");
   app.set_version_flag("-V,--version", "circus-get " CIRCUS_VERSION, "Print the version");
-  app.add_option("URL", urls, "A file on a Circus server or any web server")
-      ->required()
+  app.add_option("URL", sources.urls, "A file on a Circus server or any web server")
       ->option_text("...");
-  add_value(app, "-o,--output", "FILE", file, parse_path,
+  add_value(app, "-o,--output", "FILE", placement.file, parse_path,
             "Save as FILE; - streams, /dev/null discards")
-      ->excludes(add_value(app, "-d,--output-dir", "DIR", folder, parse_path,
+      ->excludes(add_value(app, "-d,--output-dir", "DIR", placement.folder, parse_path,
                            "Save in DIR, under the name in the URL"));
+  app.add_option("-i,--input-file", sources.url_lists, "Also the URLs in LIST: a path, - or a URL")
+      ->option_text("LIST")
+      ->allow_extra_args(false);
+  add_tree_options(app, options);
+  add_value(app, "-j,--parallel-max", "N", downloads_at_once, parse_parallel,
+            fmt::format("Files at once ({} with -r or -i, else 1)", kBulkDownloadsAtOnce));
+  app.add_flag("-J,--remote-header-name", placement.header_names,
+               "Always take the server's name for a file")
+      ->option_text(" ")
+      ->excludes(
+          app.add_flag("-O,--remote-name", placement.url_names, "Never take it")->option_text(" "));
+  add_value(app, "--checksum-file", "FILE", sources.checksum_file, parse_path,
+            "Check against SHA256SUMS or the like: a path or a URL");
+  app.add_flag("--print-root", print_root, "Print the roots of local files, given for URLs");
   add_value(app, "--root", "HEX", options.download.root, parse_root,
             "Accept only the content with this Merkle root");
   add_value(app, "--checksum", "TYPE:HEX", options.download.checksum, Checksum::parse,
-            "Accept only this sha256 or sha512 checksum");
+            "Accept only this sha256 or sha512 checksum")
+      ->excludes("--checksum-file");
   app.add_option("--mirror", mirrors, "Also fetch the file from here; may be repeated")
       ->option_text("URL")
       ->allow_extra_args(false);
@@ -225,20 +302,31 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   } catch (const CLI::ParseError& error) {
     return refuse(error.what());
   }
-  if (options.download.root && urls.size() > 1) return refuse("--root takes exactly one URL");
-  if ((options.download.checksum || !mirrors.empty()) && urls.size() > 1) {
-    return refuse("--checksum and --mirror take exactly one URL");
-  }
-  if (file == kStandardOutput && options.json)
+  if (print_root && sources.urls.empty()) return refuse("--print-root needs a file");
+  if (print_root) return print_roots(sources.urls, options.json);
+  if (placement.recursive && !placement.file.empty()) return refuse("with -r, use -d and not -o");
+  if (placement.file == kStandardOutput && options.json) {
     return refuse("-o - and --json both need standard output");
+  }
   if (auto added = add_mirrors(options, mirrors); !added) return refuse(added.error().message);
-  auto orders = orders_for(urls, file, folder);
-  if (!orders) return refuse(orders.error().message);
-  options.orders = std::move(*orders);
-  for (const Order& order : options.orders) options.engine.credentials.trust(order.url);
   if (auto loaded = load_access(options.engine, token_file, headers); !loaded) {
     return refuse(loaded.error().message);
   }
+  if (const auto exit_code = take_orders(sources, options)) return *exit_code;
+  const bool is_one_file = options.orders.size() == 1 && !placement.recursive;
+  if ((options.download.root || options.download.checksum) && !is_one_file) {
+    return refuse("--root and --checksum take exactly one URL, of a file");
+  }
+  if (!mirrors.empty() && options.orders.size() > 1)
+    return refuse("--mirror takes exactly one URL");
+  if (!sources.checksum_file.empty()) {
+    if (const auto exit_code = take_checksums(sources.checksum_file, options)) return *exit_code;
+  }
+
+  const bool are_many = placement.recursive || !sources.url_lists.empty();
+  options.downloads_at_once = downloads_at_once.value_or(are_many ? kBulkDownloadsAtOnce : 1);
+  if (placement.file == kStandardOutput) options.downloads_at_once = 1;
+  options.is_bulk = !is_one_file && (are_many || options.downloads_at_once > 1);
   return options;
 }
 

@@ -5,29 +5,26 @@
 #include <vector>
 
 #include "client/fetch/download.h"
-#include "client/fetch/url.h"
-#include "client/output/partial_file.h"
+#include "client/get/checksum_list.h"
+#include "client/get/orders.h"
+#include "client/tree/page_plan.h"
 
 namespace circus {
 
-inline constexpr std::string_view kStandardOutput = "-";
-
-// One file to fetch.
-struct Order {
-  Url url;
-  std::string path;                           // As it is shown.
-  std::optional<PartialFile::Target> target;  // None to discard, or for kStandardOutput.
-};
-
 struct Options {
   std::vector<Order> orders;
+  Placement placement;
+  TreeRules tree;
+  std::optional<ChecksumList> checksums;
+  bool is_bulk = false;  // Whether the files are shown and summed up as one.
+  uint32_t downloads_at_once = 1;
   Engine::Options engine;
   DownloadOptions download;
   bool quiet = false;
   bool json = false;
 };
 
-// Gives an exit code instead once it has printed the help, the version or what is wrong.
+// Gives an exit code instead once it has printed the help, the version, roots or what is wrong.
 [[nodiscard]] std::variant<Options, int> parse_command_line(int argc, char** argv);
 
 }  // namespace circus

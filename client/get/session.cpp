@@ -2,9 +2,6 @@
 
 #include <unistd.h>
 
-#include <cstdio>
-
-#include "client/get/exit_code.h"
 #include "client/get/signals.h"
 #include "client/get/summary.h"
 #include "client/output/discard.h"
@@ -24,68 +21,162 @@ std::unique_ptr<Sink> sink_for(const Order& order) {
 
 }  // namespace
 
-Session::Active::Active(Session& session, const Order& order)
-    : label(label_of(order)),
-      download(
-          session.engine_, order.url.full, sink_for(order), session.options_.download,
-          [&session, this](const std::string& line) {
-            session.console_.say(printable(label) + ": " + line);
-          },
-          [&session, &order](const DownloadOutcome& outcome) {
-            session.report(order, outcome);
-            session.start_next();
-          }) {
-  rate.sample(0, Clock::now());
-}
-
 Session::Session(Options options)
     : options_(std::move(options)),
-      console_(options_.quiet, Clock::now()),
+      reporter_(options_),
       engine_(options_.engine),
-      ticker_(engine_, [this] { tick(); }) {}
+      ticker_(engine_, [this] { tick(); }),
+      advance_timer_(engine_, [this] { advance(); }),
+      names_(options_) {}
 
 int Session::run() {
+  for (const Order& order : options_.orders) {
+    if (!order.is_tree) reporter_.expect_file(0);
+  }
   ticker_.start(kTick);
-  start_next();
-  if (active_) engine_.run();
-  return exit_code_;
+  advance_timer_.start();
+  engine_.run();
+  return reporter_.finish(stop_requested());
 }
 
-void Session::start_next() {
-  active_.reset();
-  if (next_order_ == options_.orders.size() || stop_requested()) {
-    ticker_.cancel();
-    return engine_.stop();
+void Session::advance() {
+  if (tree_ && tree_->finished() && active_.empty()) tree_.reset();
+  while (!stop_requested() && active_.size() < options_.downloads_at_once && start_next()) {
   }
-  active_.emplace(*this, options_.orders[next_order_++]);
+  if (tree_ || !active_.empty()) return;
+  ticker_.cancel();
+  engine_.stop();
+}
+
+bool Session::start_next() {
+  if (tree_) {
+    const auto file = tree_->take_file();
+    if (file) start(order_for(*file), file->listed_bytes);
+    return file.has_value();
+  }
+  if (next_order_ == options_.orders.size()) return false;
+  const Order& order = options_.orders[next_order_++];
+  if (order.is_tree) {
+    tree_.emplace(engine_, order.url, order.path, options_.tree, options_.download,
+                  static_cast<Owner&>(*this));
+  } else {
+    start(order, std::nullopt);
+  }
+  return true;
+}
+
+void Session::start(Order order, std::optional<uint64_t> listed_bytes) {
+  const auto slot = active_.emplace(active_.end());
+  slot->label = label_of(order);
+  slot->order = std::move(order);
+  slot->listed_bytes = listed_bytes;
+  slot->rate.sample(0, Clock::now());
+  slot->watch.emplace(engine_, slot->order.url.full,
+                      [this, slot](const ResponseHead& head) { return vet(*slot, head); });
+
+  DownloadOptions download = options_.download;
+  if (slot->order.checksum) download.checksum = slot->order.checksum;
+  if (listed_bytes) {  // Then the mirrors are of the tree's top.
+    const std::string below = slot->order.url.path.substr(tree_->url_of("").path.size());
+    for (std::string& mirror : download.mirrors) mirror = join_path(mirror, below);
+  }
+  slot->download.emplace(
+      engine_, slot->order.url.full, sink_for(slot->order), download,
+      [this, slot](const std::string& line) {
+        reporter_.say(printable(slot->label) + ": " + line);
+      },
+      [this, slot](const DownloadOutcome& outcome) { end(slot, outcome); });
+}
+
+bool Session::vet(Active& active, const ResponseHead& head) {
+  if (head.status / 100 != 2) return true;
+  if (head.header(kFolderHeader)) {
+    active.objection = {Fault::kServer, "this is a folder; use -r to copy it"};
+  } else if (active.order.naming != Naming::kFixed) {
+    auto settled = names_.settle(active.order, head);
+    if (!settled) {
+      active.objection = {Fault::kLocalFile, settled.error().message};
+    } else if (settled->path != active.order.path) {
+      active.successor = std::move(*settled);  // Progress is kept by name, so it starts again.
+    } else {
+      active.order = std::move(*settled);
+    }
+  }
+  if (!active.objection && !active.successor) return true;
+  active.download->cancel();
+  return false;
+}
+
+void Session::end(Slot slot, DownloadOutcome outcome) {
+  if (slot->successor && !stop_requested()) {
+    start(std::move(*slot->successor), std::nullopt);
+  } else {
+    if (slot->objection) outcome.file = tl::unexpected(*slot->objection);
+    reporter_.report(slot->order, outcome, slot->listed_bytes);
+    if (tree_) tree_->note_outcome(outcome);
+  }
+  active_.erase(slot);
+  advance_timer_.start();
 }
 
 void Session::tick() {
   ticker_.start(kTick);
-  if (stop_requested()) active_->download.cancel();
-  const Instant now = Clock::now();
-  ProgressRow row{active_->label, active_->download.status()};
-  active_->rate.sample(row.status.received_bytes, now);
-  row.bytes_per_second = active_->rate.bytes_per_second();
-  console_.show_progress({&row, 1}, now);
+  if (tree_ && stop_requested()) tree_->cancel();
+  Reporter::Moment moment;
+  for (Active& active : active_) {
+    if (stop_requested()) active.download->cancel();
+    ProgressRow& row =
+        moment.downloads.emplace_back(ProgressRow{active.label, active.download->status()});
+    active.rate.sample(row.status.received_bytes, Clock::now());
+    row.bytes_per_second = active.rate.bytes_per_second();
+  }
+  if (tree_) {
+    moment.batch_bytes = tree_->bytes_under_way();
+    moment.listing = tree_->listing();
+  }
+  reporter_.show_progress(std::move(moment));
 }
 
-void Session::report(const Order& order, const DownloadOutcome& outcome) {
-  if (outcome.file) {
-    console_.say(describe_success(order, outcome));
-  } else {
-    note_failure(exit_code_for(outcome.file.error().fault), describe_failure(order, outcome));
-  }
-  if (!options_.json) return;
-  if (std::puts(describe_as_json(order, outcome).c_str()) < 0 || std::fflush(stdout) != 0) {
-    const Error error = fail_errno("write to", "standard output").value();
-    note_failure(exit_code_for(Fault::kLocalFile), error.message);
-  }
+Order Session::order_for(const TreeFile& file) const {
+  const std::string& top = tree_->destination();
+  Order order{tree_->url_of(file.path), join_path(top, file.path),
+              PartialFile::Target{join_path(top, folder_part(file.path)), name_part(file.path)}};
+  if (file.checksum != nullptr) order.checksum = *file.checksum;
+  return order;
 }
 
-void Session::note_failure(int exit_code, std::string_view message) {
-  console_.complain(message);
-  if (exit_code_ == 0) exit_code_ = exit_code;
+void Session::on_notice(const std::string& line) {
+  reporter_.say(printable(tree_->destination()) + ": " + line);
+}
+
+void Session::on_listed(TreeFile& file) {
+  reporter_.expect_file(file.listed_bytes);
+  if (!options_.checksums) return;
+  const std::string folder = percent_decode(tree_->url_of("").path).value_or("");
+  file.checksum = options_.checksums->for_tree_file(folder, file.path);
+}
+
+void Session::on_stored(const TreeFile& file, const DownloadOutcome& outcome) {
+  reporter_.report(order_for(file), outcome, file.listed_bytes);
+}
+
+void Session::on_failure(const std::string& path, const FetchError& error) {
+  const Order folder{
+      .url = tree_->url_of(path), .path = join_path(tree_->destination(), path), .is_tree = true};
+  reporter_.report(folder, {.file = tl::unexpected(error)});
+}
+
+void Session::on_not_a_folder() {
+  auto order = file_order(tree_->url_of(""), options_.placement);
+  if (!order) return on_failure("", {Fault::kLocalFile, order.error().message});
+  order->naming = Naming::kFixed;
+  if (options_.checksums) {
+    auto checksum = listed_checksum(options_, *order);
+    if (!checksum) return on_failure("", {Fault::kLocalFile, checksum.error().message});
+    order->checksum = std::move(*checksum);
+  }
+  reporter_.expect_file(0);
+  start(std::move(*order), std::nullopt);
 }
 
 }  // namespace circus

@@ -1,15 +1,17 @@
 #pragma once
 
+#include <list>
 #include <optional>
 
+#include "client/get/name_keeper.h"
 #include "client/get/options.h"
-#include "client/ui/console.h"
-#include "client/ui/rate_meter.h"
+#include "client/get/reporter.h"
+#include "client/tree/tree_copy.h"
 
 namespace circus {
 
-// One command: fetches each file in turn, and tells the user how it goes.
-class Session {
+// One command: keeps some downloads going until every order has ended. Folders take turns.
+class Session final : private TreeCopy::Owner {
  public:
   explicit Session(Options options);
 
@@ -17,25 +19,45 @@ class Session {
   [[nodiscard]] int run();
 
  private:
-  void start_next();
-  void tick();
-  void report(const Order& order, const DownloadOutcome& outcome);
-  void note_failure(int exit_code, std::string_view message);
-
   struct Active {
-    Active(Session& session, const Order& order);
+    Order order;
+    std::optional<uint64_t> listed_bytes;  // For a tree's file.
     std::string label;
     RateMeter rate;
-    Download download;
+    std::optional<HeadWatch> watch;
+    std::optional<Download> download;
+    // Set when the first response showed that the download must not go on as it is.
+    std::optional<Order> successor;
+    std::optional<FetchError> objection;
   };
+  using Slot = std::list<Active>::iterator;
+
+  void advance();
+  // Returns whether there was anything to start.
+  bool start_next();
+  void start(Order order, std::optional<uint64_t> listed_bytes);
+  // Returns whether the download may go on.
+  bool vet(Active& active, const ResponseHead& head);
+  void end(Slot slot, DownloadOutcome outcome);
+  void tick();
+  [[nodiscard]] Order order_for(const TreeFile& file) const;
+
+  void on_notice(const std::string& line) override;
+  void on_listed(TreeFile& file) override;
+  void on_stored(const TreeFile& file, const DownloadOutcome& outcome) override;
+  void on_failure(const std::string& path, const FetchError& error) override;
+  void on_not_a_folder() override;
+  void on_change() override { advance_timer_.start(); }
 
   const Options options_;
-  Console console_;
+  Reporter reporter_;
   Engine engine_;
   Timer ticker_;
+  Timer advance_timer_;
+  NameKeeper names_;
   size_t next_order_ = 0;
-  std::optional<Active> active_;
-  int exit_code_ = 0;
+  std::optional<TreeCopy> tree_;
+  std::list<Active> active_;
 };
 
 }  // namespace circus

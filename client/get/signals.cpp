@@ -10,7 +10,7 @@ std::atomic<int> stop_signal = 0;
 
 }  // namespace
 
-void install_signal_handlers() {
+void catch_stop_signals() {
   for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
     struct sigaction action{};
     sigaction(number, nullptr, &action);
@@ -20,6 +20,9 @@ void install_signal_handlers() {
     action.sa_flags = static_cast<int>(SA_RESTART | (number == SIGHUP ? 0 : SA_RESETHAND));
     sigaction(number, &action, nullptr);
   }
+}
+
+void ignore_write_signals() {
   for (const int number : {SIGPIPE, SIGXFSZ}) (void)std::signal(number, SIG_IGN);
 }
 

@@ -3,8 +3,9 @@
 namespace circus {
 
 // Makes the first SIGINT, SIGTERM or SIGHUP a request to stop; a second SIGINT or SIGTERM kills.
+void catch_stop_signals();
 // A closed pipe and a file size limit become ordinary errors.
-void install_signal_handlers();
+void ignore_write_signals();
 [[nodiscard]] bool stop_requested();
 // Dies of the signal that asked for the stop, if one did, so that a calling script stops too.
 void pass_on_stop_signal();

@@ -12,6 +12,8 @@
 namespace circus {
 namespace {
 
+constexpr std::string_view kUpToDate = ", already up to date";
+
 std::string_view advice_for(Fault fault) {
   switch (fault) {
     case Fault::kDiskFull:
@@ -33,6 +35,28 @@ std::string_view advice_for(Fault fault) {
   }
 }
 
+std::string describe_pace(uint64_t received_bytes, uint64_t reused_bytes, Duration elapsed) {
+  const double rate = static_cast<double>(received_bytes) / std::max(to_seconds(elapsed), 1e-3);
+  return fmt::format(" in {} ({}/s{})", format_duration(elapsed),
+                     format_bytes(static_cast<uint64_t>(rate)),
+                     reused_bytes > 0 ? ", " + format_bytes(reused_bytes) + " reused" : "");
+}
+
+std::string with_commas(uint64_t number) {
+  std::string text = std::to_string(number);
+  for (size_t at = text.size(); at > 3;) text.insert(at -= 3, ",");
+  return text;
+}
+
+std::string count_of_files(uint64_t count) {
+  return with_commas(count) + (count == 1 ? " file" : " files");
+}
+
+// In ASCII, so that no name can bring control characters to a terminal.
+std::string json_line(const nlohmann::ordered_json& object) {
+  return object.dump(-1, ' ', true, nlohmann::json::error_handler_t::replace);
+}
+
 }  // namespace
 
 std::string label_of(const Order& order) {
@@ -40,12 +64,13 @@ std::string label_of(const Order& order) {
 }
 
 std::string describe_success(const Order& order, const DownloadOutcome& outcome) {
-  const double seconds = std::max(to_seconds(outcome.elapsed), 1e-3);
-  const auto rate = static_cast<uint64_t>(static_cast<double>(outcome.origin_bytes) / seconds);
+  const std::string how = outcome.file->unchanged && outcome.origin_bytes == 0
+                              ? std::string(kUpToDate)
+                              : describe_pace(outcome.origin_bytes + outcome.peer_bytes,
+                                              outcome.reused_bytes, outcome.elapsed);
   return fmt::format(
-      "{}: {} in {} ({}/s{}), {}{}", printable(order.target ? order.path : label_of(order)),
-      format_bytes(outcome.file->size_bytes), format_duration(outcome.elapsed), format_bytes(rate),
-      outcome.reused_bytes > 0 ? ", " + format_bytes(outcome.reused_bytes) + " reused" : "",
+      "{}: {}{}, {}{}", printable(order.target ? order.path : label_of(order)),
+      format_bytes(outcome.file->size_bytes), how,
       outcome.file->verified ? "verified" : "NOT verified (the server gives no hashes)",
       order.target || order.path == kStandardOutput ? "" : ", discarded");
 }
@@ -58,6 +83,9 @@ std::string describe_failure(const Order& order, const DownloadOutcome& outcome)
   };
   if (const std::string_view advice = advice_for(error.fault); !advice.empty())
     add_sentence(advice);
+  if (error.fault == Fault::kNotFound && order.url.shown.find('#') != std::string::npos) {
+    add_sentence("If the # is part of the name, write it as %23.");
+  }
   if (outcome.kept_bytes > 0) {
     add_sentence("The next run resumes with the " + format_bytes(outcome.kept_bytes) + " so far.");
   }
@@ -72,7 +100,7 @@ std::string describe_as_json(const Order& order, const DownloadOutcome& outcome)
       {"root", nullptr},
       {"verified", outcome.file && outcome.file->verified},
       {"bytes_origin", outcome.origin_bytes},
-      {"bytes_peers", 0},
+      {"bytes_peers", outcome.peer_bytes},
       {"bytes_reused", outcome.reused_bytes},
       {"seconds", std::round(to_seconds(outcome.elapsed) * 1000) / 1000},
   };
@@ -83,8 +111,54 @@ std::string describe_as_json(const Order& order, const DownloadOutcome& outcome)
     line["error"] = outcome.file.error().message;
     line["exit_code"] = exit_code_for(outcome.file.error().fault);
   }
-  // In ASCII, so that no name can bring control characters to a terminal.
-  return line.dump(-1, ' ', true, nlohmann::json::error_handler_t::replace);
+  return json_line(line);
+}
+
+std::string describe_root_as_json(const std::string& path, const std::optional<Hash>& root) {
+  nlohmann::ordered_json line = {{"path", path}, {"root", nullptr}};
+  if (root) line["root"] = to_hex(*root);
+  return json_line(line);
+}
+
+std::string total_label(const Options& options) {
+  const bool is_one_tree = options.orders.size() == 1 && options.orders.front().path != ".";
+  return is_one_tree ? options.orders.front().path : "Total";
+}
+
+std::string describe_count(const Tally& tally, bool listing) {
+  std::string text = with_commas(tally.whole_files) + " of " + count_of_files(tally.files);
+  if (listing) text += " listed so far";
+  if (tally.failures > 0) text += ", " + with_commas(tally.failures) + " failed";
+  return text;
+}
+
+std::string describe_total(const std::string& label, const Tally& tally, Duration elapsed) {
+  std::string text = printable(label) + ": ";
+  if (tally.whole_files == 0) return text + "no files";
+  text += count_of_files(tally.whole_files) + ", " + format_bytes(tally.whole_bytes);
+  text += tally.unchanged_files == tally.whole_files
+              ? std::string(kUpToDate)
+              : describe_pace(tally.received_bytes, tally.reused_bytes, elapsed);
+  text += tally.unverified_files == 0
+              ? ", verified"
+              : ", " + with_commas(tally.unverified_files) + " NOT verified";
+  if (tally.checksummed_files > 0) {
+    text += ", " + with_commas(tally.checksummed_files) + " against the checksum file";
+  }
+  return text;
+}
+
+std::string describe_shortfall(const Tally& tally, bool interrupted) {
+  std::string text = fmt::format("{}got {} of {}. Run the command again for the rest.",
+                                 interrupted ? "interrupted; " : "", with_commas(tally.whole_files),
+                                 count_of_files(tally.files));
+  if (tally.failures == 0) return text;
+  text += " " + with_commas(tally.failures) + " failed:";
+  for (const std::string& line : tally.first_failures) text += "\n  " + line;
+  if (const uint64_t more = tally.failures - tally.first_failures.size(); more > 0) {
+    text += "\n  and " + with_commas(more) + " more";
+  }
+  return text;
 }
 
 }  // namespace circus

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "client/get/options.h"
+#include "client/get/tally.h"
 
 // What is said about a download that has ended. Each is one line, safe to print.
 namespace circus {
@@ -14,5 +15,16 @@ namespace circus {
 // What happened, and what to do next.
 [[nodiscard]] std::string describe_failure(const Order& order, const DownloadOutcome& outcome);
 [[nodiscard]] std::string describe_as_json(const Order& order, const DownloadOutcome& outcome);
+[[nodiscard]] std::string describe_root_as_json(const std::string& path,
+                                                const std::optional<Hash>& root);
+
+// The same for all the files of a command.
+[[nodiscard]] std::string total_label(const Options& options);
+// "1,204 of 10,000 files, 2 failed".
+[[nodiscard]] std::string describe_count(const Tally& tally, bool listing);
+[[nodiscard]] std::string describe_total(const std::string& label, const Tally& tally,
+                                         Duration elapsed);
+// Unlike the others, this has a further line for each of the first failures.
+[[nodiscard]] std::string describe_shortfall(const Tally& tally, bool interrupted);
 
 }  // namespace circus

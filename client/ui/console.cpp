@@ -72,6 +72,14 @@ void Console::show_progress(std::span<const ProgressRow> rows, Instant now) {
   for (const ProgressRow& row : rows) say(printable(row.name) + ": " + render_plain(row));
 }
 
+void Console::show_total(const ProgressRow& total, std::vector<ProgressRow> downloads,
+                         Instant now) {
+  if (!is_terminal_) downloads.clear();
+  for (ProgressRow& row : downloads) row.status.held = {};
+  downloads.insert(downloads.begin(), total);
+  show_progress(downloads, now);
+}
+
 // The cursor goes back to the top of the display each time. It then marks the place to erase from,
 // however a resized terminal has wrapped the lines below it.
 void Console::draw(std::span<const ProgressRow> rows) {

@@ -18,6 +18,8 @@ class Console {
   // Silent when quiet.
   void say(std::string_view line);
   void show_progress(std::span<const ProgressRow> rows, Instant now);
+  // A log gets the total alone. A terminal gets a line for each download too.
+  void show_total(const ProgressRow& total, std::vector<ProgressRow> downloads, Instant now);
   // Never silent.
   void complain(std::string_view line);
   // Call before anything else writes to the terminal.

@@ -169,6 +169,7 @@ std::vector<std::string> render_row(const ProgressRow& row, const ViewStyle& sty
   std::vector lines = {" " + paint(name.text, kBold, style) + middle + gap + right};
   if (row.status.held.capacity() > 1)
     lines.push_back(" " + block_map(row.status.held, columns, style));
+  if (!row.note.empty()) lines.push_back(" " + row.note.substr(0, columns));
   return lines;
 }
 
@@ -179,6 +180,7 @@ std::string render_plain(const ProgressRow& row) {
                                        : format_bytes(status.done_bytes);
   text += ", " + format_bytes(row.bytes_per_second) + "/s";
   if (const std::string ahead = outlook(row); !ahead.empty()) text += ", " + ahead;
+  if (!row.note.empty()) text += ", " + row.note;
   return text;
 }
 

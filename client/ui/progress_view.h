@@ -13,6 +13,7 @@ struct ProgressRow {
   std::string name;  // Anybody's bytes.
   DownloadStatus status;
   uint64_t bytes_per_second = 0;
+  std::string note;  // ASCII, for a line of its own.
 };
 
 struct ViewStyle {
@@ -21,8 +22,8 @@ struct ViewStyle {
   bool color = false;
 };
 
-// A line with the bar and the figures, then one with the map if the row has blocks. Each is
-// narrower than the terminal.
+// A line with the bar and the figures, then one with the map or the note if the row has one.
+// Each is narrower than the terminal.
 [[nodiscard]] std::vector<std::string> render_row(const ProgressRow& row, const ViewStyle& style);
 // For a log: "42% of 1.00 GiB, 98.2 MiB/s, 6s left".
 [[nodiscard]] std::string render_plain(const ProgressRow& row);

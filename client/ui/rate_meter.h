@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 
@@ -13,6 +14,7 @@ class RateMeter {
   static constexpr Duration kWindow = 4s;
 
   void sample(uint64_t total_bytes, Instant now) {
+    if (!samples_.empty()) total_bytes = std::max(total_bytes, samples_.back().bytes);
     samples_.push_back({total_bytes, now});
     while (samples_.size() > 2 && now - samples_[1].time >= kWindow) samples_.pop_front();
   }

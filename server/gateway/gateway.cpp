@@ -2,6 +2,7 @@
 
 #include "common/log.h"
 #include "server/gateway/access_line.h"
+#include "server/gateway/batch_stream.h"
 #include "server/gateway/block_stream.h"
 #include "server/gateway/plain_file.h"
 #include "server/gateway/refusals.h"
@@ -87,6 +88,10 @@ Task<> Gateway::serve_own(Exchange& exchange, const UrlTarget& target) {
 Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
   auto file = co_await files_.open(exchange.loop(), target.path);
   if (file && target.ends_in_slash) file = fail_errno("open", target.path, ENOTDIR);
+  if (!file && file.error().code == EISDIR && exchange.request().method == "POST") {
+    Client client(client_of(exchange), bandwidth_);
+    co_return co_await serve_batch(exchange, target.path, files_, client);
+  }
   if (!file && file.error().code == EISDIR) {
     co_return co_await serve_folder(exchange, target, lister_, files_.pool(),
                                     options_.device_bytes_per_second);

@@ -66,11 +66,15 @@ Result<FileTable::Found> FileTable::find(const std::string& path, const FileStam
   if (stamp.size > kMaxFileBytes) return fail_errno("serve", path, EFBIG);
   if (auto known = lookup(stamp)) return Found{std::move(known)};
 
-  const Duration rest = rest_needed(stamp, options_.settle_time);
+  const Duration rest = rest_for(stamp);
   if (rest > 0s && stamp != rested) return Found{nullptr, stamp, rest};
   auto fd = entry->open(path);
   if (!fd) return fail(fd.error());
   return Found{add(std::move(*fd), stamp, path)};
+}
+
+Duration FileTable::rest_for(const FileStamp& stamp) const {
+  return rest_needed(stamp, options_.settle_time);
 }
 
 std::shared_ptr<ActiveFile> FileTable::lookup(const FileStamp& stamp) {

@@ -36,6 +36,9 @@ class FileTable {
   [[nodiscard]] std::vector<std::shared_ptr<ActiveFile>> files() const;
   [[nodiscard]] const ServedFolder& folder() const { return folder_; }
   [[nodiscard]] const HashStore& hash_store() const { return store_; }
+  [[nodiscard]] Counters& counters() const { return counters_; }
+  // How much longer a file must go unwritten before it is served.
+  [[nodiscard]] Duration rest_for(const FileStamp& stamp) const;
   // For work on the folder that may block.
   [[nodiscard]] WorkerPool& pool() { return pool_; }
 

@@ -83,9 +83,7 @@ Task<> serve_folder(Exchange& exchange, const UrlTarget& target, FolderLister& l
                     WorkerPool& pool, uint64_t device_bytes_per_second) {
   const HttpRequest& request = exchange.request();
   const auto query = ListingQuery::from(target);
-  if (request.method == "POST") {
-    co_await exchange.refuse(HttpStatus::kBadRequest, "this is a folder");
-  } else if (!target.ends_in_slash) {
+  if (!target.ends_in_slash) {
     co_await redirect_to_slash(exchange, target);
   } else if (!query) {
     co_await exchange.refuse(HttpStatus::kBadRequest, query.error());

@@ -56,7 +56,7 @@ class WebServer:
                 with contextlib.suppress(OSError, EOFError, http.client.HTTPException):
                     answer(self)
 
-            do_HEAD = do_POST = do_GET
+            do_HEAD = do_POST = do_CONNECT = do_GET
 
             def reply(self, status, body=b"", **headers):
                 self.send_response(status)

@@ -1,5 +1,6 @@
 test('proto', executable('proto-tests',
   files(
+    'batch_test.cpp',
     'block_set_test.cpp',
     'cues_test.cpp',
     'frames_test.cpp',

@@ -1,0 +1,85 @@
+#include "client/fetch/document.h"
+
+#include <random>
+#include <utility>
+
+#include "common/units.h"
+
+namespace circus {
+namespace {
+
+constexpr Duration kDocumentTick = 100ms;
+
+}  // namespace
+
+Document::Document(Engine& engine, HttpRequest request, Rules rules,
+                   std::function<void(const std::string&)> notify,
+                   std::function<void(Reply)> on_done)
+    : engine_(engine),
+      request_(std::move(request)),
+      rules_(std::move(rules)),
+      notify_(std::move(notify)),
+      on_done_(std::move(on_done)),
+      retries_(rules_.retry, std::random_device()()),
+      ticker_(engine, [this] { tick(); }),
+      retry_timer_(engine, [this] { start(); }) {
+  start();
+}
+
+void Document::start() {
+  reply_ = {};
+  quiet_ = {};
+  transfer_.emplace(engine_, request_, static_cast<Receiver&>(*this));
+  ticker_.start(kDocumentTick);
+}
+
+void Document::cut() {
+  retry_timer_.cancel();
+  reply_.setback = {.error = {Fault::kCancelled, "interrupted"}, .may_pass = false};
+  on_end(std::nullopt);
+}
+
+void Document::tick() {
+  ticker_.start(kDocumentTick);
+  if (transfer_->paused()) return;
+  quiet_ += kDocumentTick;
+  if (quiet_ <= rules_.stall_timeout) return;
+  on_end(Setback{.error = {Fault::kNetwork, "nothing from the server for " +
+                                                format_duration(rules_.stall_timeout)}});
+}
+
+bool Document::on_head(const ResponseHead& head) {
+  retries_.note_answer();
+  quiet_ = {};
+  reply_.head = head;
+  return head.status != 200 || !rules_.wants_body || rules_.wants_body(head);
+}
+
+bool Document::on_body(std::string_view bytes) {
+  reply_.body += bytes;
+  if (reply_.head.status != 200) return reply_.body.size() < kMaxCauseBytes;
+  quiet_ = {};
+  if (reply_.body.size() <= rules_.max_bytes) return true;
+  reply_.setback = {
+      .error = {Fault::kServer, "it is larger than the limit of " + format_bytes(rules_.max_bytes)},
+      .may_pass = false};
+  return false;
+}
+
+void Document::on_end(std::optional<Setback> setback) {
+  transfer_.reset();
+  ticker_.cancel();
+  if (reply_.head.status != 0 && reply_.head.status != 200) {
+    setback = refusal(request_.method, reply_.head, std::exchange(reply_.body, {}));
+  }
+  if (!reply_.setback) reply_.setback = std::move(setback);
+  if (reply_.setback && reply_.setback->may_pass) {
+    if (const auto delay = retries_.next_delay(reply_.setback->retry_after)) {
+      notify_(reply_.setback->error.message + "; trying again in " + format_duration(*delay));
+      return retry_timer_.start(*delay);
+    }
+  }
+  std::exchange(on_done_, nullptr)(std::move(reply_));
+}
+
+}  // namespace circus

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "client/fetch/checksum.h"
+#include "client/fetch/url.h"
+#include "client/output/partial_file.h"
+
+namespace circus {
+
+inline constexpr std::string_view kStandardOutput = "-";
+
+// Whether a Content-Disposition header may change a target's name.
+enum class Naming {
+  kFixed,
+  kServerMayName,     // But not after a file that is there and is another.
+  kServerMayReplace,  // After any file.
+};
+
+// One file to fetch, or with -r one folder.
+struct Order {
+  Url url;
+  std::string path;                           // As it is shown.
+  std::optional<PartialFile::Target> target;  // None to discard, to stream, and for a folder.
+  Naming naming = Naming::kFixed;
+  bool is_tree = false;  // Then `path` is the destination.
+  std::optional<Checksum> checksum;
+};
+
+}  // namespace circus

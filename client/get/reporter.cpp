@@ -1,0 +1,106 @@
+#include "client/get/reporter.h"
+
+#include <algorithm>
+#include <cstdio>
+
+#include "client/get/exit_code.h"
+#include "client/get/summary.h"
+#include "proto/text.h"
+
+namespace circus {
+
+Reporter::Reporter(const Options& options) : options_(options), console_(options.quiet, started_) {
+  total_rate_.sample(0, started_);
+}
+
+void Reporter::expect_file(uint64_t listed_bytes) {
+  ++tally_.files;
+  tally_.listed_bytes += listed_bytes;
+}
+
+void Reporter::report(const Order& order, const DownloadOutcome& outcome,
+                      std::optional<uint64_t> listed_bytes) {
+  tally_.received_bytes += outcome.origin_bytes + outcome.peer_bytes;
+  tally_.ended_bytes += listed_bytes.value_or(outcome.file ? outcome.file->size_bytes : 0);
+  if (outcome.file) {
+    tally_.add_whole(outcome, order.checksum.has_value());
+    if (!listed_bytes) console_.say(describe_success(order, outcome));
+    said_success_ = !listed_bytes;
+  } else if (const FetchError& error = outcome.file.error();
+             error.fault != Fault::kCancelled || !options_.is_bulk) {
+    const std::string& name = order.target || order.is_tree ? order.path : order.url.shown;
+    tally_.add_failure(printable(name) + ": " + error.message);
+    note_failure(exit_code_for(error.fault), describe_failure(order, outcome));
+  }
+  if (options_.json) print_json(order, outcome);
+}
+
+void Reporter::print_json(const Order& order, const DownloadOutcome& outcome) {
+  if (json_failed_) return;
+  console_.erase_progress();
+  if (std::puts(describe_as_json(order, outcome).c_str()) < 0 || std::fflush(stdout) != 0) {
+    json_failed_ = true;
+    const Error error = fail_errno("write to", "standard output").value();
+    note_failure(exit_code_for(Fault::kLocalFile), error.message);
+  }
+}
+
+void Reporter::note_failure(int exit_code, std::string_view message) {
+  console_.complain(message);
+  if (exit_code_ == 0) exit_code_ = exit_code;
+}
+
+ProgressRow Reporter::total_row(const Moment& moment, Instant now) {
+  ProgressRow row{.name = total_label(options_), .note = describe_count(tally_, moment.listing)};
+  DownloadStatus& status = row.status;
+  status.done_bytes = tally_.ended_bytes + moment.batch_bytes;
+  status.received_bytes = tally_.received_bytes + moment.batch_bytes;
+  for (const ProgressRow& download : moment.downloads) {
+    status.done_bytes += download.status.done_bytes;
+    status.received_bytes += download.status.received_bytes;
+  }
+  if (tally_.listed_bytes > 0) {
+    status.size_bytes = tally_.listed_bytes;
+    status.done_bytes = std::min(status.done_bytes, tally_.listed_bytes);
+  }
+  total_rate_.sample(status.received_bytes, now);
+  row.bytes_per_second = total_rate_.bytes_per_second();
+
+  using enum DownloadStatus::Activity;
+  if (row.bytes_per_second > 0) {
+    status.activity = kReceiving;
+  } else if (!moment.downloads.empty()) {
+    status.activity = moment.downloads.front().status.activity;
+  } else if (tally_.files > 0) {
+    status.activity = tally_.reused_bytes > 0 ? kChecking : kWaiting;
+  }
+  return row;
+}
+
+void Reporter::show_progress(Moment moment) {
+  const Instant now = Clock::now();
+  if (!options_.is_bulk) return console_.show_progress(moment.downloads, now);
+  const ProgressRow total = total_row(moment, now);
+  console_.show_total(total, std::move(moment.downloads), now);
+}
+
+int Reporter::finish(bool interrupted) {
+  console_.erase_progress();
+  if (!options_.is_bulk) return exit_code_;
+  const bool has_tree_checksums = options_.checksums && options_.placement.recursive;
+  if (has_tree_checksums && exit_code_ == 0 && !interrupted && tally_.checksummed_files == 0) {
+    note_failure(kExitUsage,
+                 "the checksum file names none of the files; its paths must start "
+                 "at the folder or above it");
+  }
+  // One failure, and nothing else, has been told in full.
+  if (tally_.failures == 1 && tally_.whole_files == 0 && tally_.files <= 1) return exit_code_;
+  if (tally_.failures > 0 || interrupted) {
+    console_.complain(describe_shortfall(tally_, interrupted));
+  } else if (tally_.files != 1 || !said_success_) {
+    console_.say(describe_total(total_label(options_), tally_, Clock::now() - started_));
+  }
+  return exit_code_;
+}
+
+}  // namespace circus

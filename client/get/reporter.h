@@ -1,0 +1,49 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "client/get/options.h"
+#include "client/get/tally.h"
+#include "client/ui/console.h"
+#include "client/ui/rate_meter.h"
+
+namespace circus {
+
+// Tells the user how a command goes, and keeps its sums and its exit code.
+class Reporter {
+ public:
+  // The options must outlive it.
+  explicit Reporter(const Options& options);
+
+  void say(std::string_view line) { console_.say(line); }
+  void expect_file(uint64_t listed_bytes);
+  // `listed_bytes` is for a tree's file, whose success gets no line of its own.
+  void report(const Order& order, const DownloadOutcome& outcome,
+              std::optional<uint64_t> listed_bytes = std::nullopt);
+
+  struct Moment {
+    std::vector<ProgressRow> downloads;
+    uint64_t batch_bytes = 0;  // Received, and not yet reported.
+    bool listing = false;
+  };
+  void show_progress(Moment moment);
+  // Sums up a command of several files, and gives the exit code: that of the first failure.
+  [[nodiscard]] int finish(bool interrupted);
+
+ private:
+  [[nodiscard]] ProgressRow total_row(const Moment& moment, Instant now);
+  void print_json(const Order& order, const DownloadOutcome& outcome);
+  void note_failure(int exit_code, std::string_view message);
+
+  const Options& options_;
+  const Instant started_ = Clock::now();
+  Console console_;
+  Tally tally_;
+  RateMeter total_rate_;
+  bool said_success_ = false;  // Of the last whole file.
+  bool json_failed_ = false;
+  int exit_code_ = 0;
+};
+
+}  // namespace circus

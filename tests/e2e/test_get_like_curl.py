@@ -1,0 +1,171 @@
+"""Proxies, trust, credentials, redirects and names: what curl's users count on."""
+
+import base64
+import contextlib
+import select
+import socket
+
+import pytest
+
+from support import get as exits
+from support.content import publish
+from support.daemon import Certificate, run
+from support.get import get, names_in
+from support.programs import CIRCUS_GET, PATIENCE_SECONDS
+
+SECRETS = ("Authorization", "Cookie", "X-Key")
+TRUST_VARIABLES = ("SSL_CERT_FILE", "CURL_CA_BUNDLE", "SSL_CERT_DIR")
+NO_TRUST_VARIABLES = dict.fromkeys(TRUST_VARIABLES, "")
+MODIFIED = "Sun, 06 Nov 1994 08:49:37 GMT"
+
+
+def basic(text):
+    return "Basic " + base64.b64encode(text.encode()).decode()
+
+
+@pytest.fixture
+def start_site(start_web_server):
+    """Serves b"data" but for `redirects`, and keeps each request in `seen`."""
+    def start(redirects=None, **headers):
+        def answer(request):
+            site.seen.append(request)
+            if request.path in (redirects or {}):
+                return request.reply(302, b"moved", Location=redirects[request.path])
+            request.reply(200, b"data", Content_Length=4, Last_Modified=MODIFIED, **headers)
+        site = start_web_server(answer)
+        site.seen = []
+        return site
+    return start
+
+
+@pytest.mark.parametrize("variable", ["http_proxy", "all_proxy", "ALL_PROXY"])
+def test_proxy_variables(variable, start_site, downloads):
+    proxy, site = start_site(), start_site()
+    command = CIRCUS_GET, site.url("f"), "-o", "/dev/null"
+    run(*command, env={variable: proxy.url("")})
+    assert [request.path for request in proxy.seen] == [site.url("f")] and not site.seen
+    run(*command, env={variable: proxy.url(""), "no_proxy": "127.0.0.1"})
+    run(*command, "-x", "", env={variable: proxy.url("")})
+    assert (len(proxy.seen), len(site.seen)) == (1, 2)
+
+
+def test_a_tree_over_https_through_a_proxy(start_server, start_web_server, served, scratch,
+                                           downloads):
+    def tunnel(request):
+        tunnels.append((request.path, request.headers["Authorization"]))
+        with contextlib.closing(socket.create_connection((server.host, server.port))) as far:
+            request.reply(200)
+            other = {far: request.connection, request.connection: far}
+            while ready := select.select(other, [], [], PATIENCE_SECONDS)[0]:
+                if not (data := ready[0].recv(65536)):
+                    break
+                other[ready[0]].sendall(data)
+
+    certificate, tunnels = Certificate.create(scratch, "server"), []
+    (scratch / "token").write_text("a-token-of-some-length\n")
+    server = start_server(*certificate.flags, "--token-file", scratch / "token")
+    publish(served / "d/f", b"x")
+    run(CIRCUS_GET, "-r", server.url("d"), "-d", downloads, "--cacert", certificate.chain,
+        "--token-file", scratch / "token", env={"https_proxy": start_web_server(tunnel).url("")})
+    assert names_in(downloads) == ["f"]
+    assert set(tunnels) == {(server.address, None)}
+
+
+@pytest.mark.parametrize("variable", TRUST_VARIABLES)
+def test_the_trust_store_by_its_variables(variable, start_server, served, scratch):
+    certificate = Certificate.create(scratch, "server")
+    run("openssl", "rehash", scratch)
+    publish(served / "f", b"x")
+    place = scratch if variable == "SSL_CERT_DIR" else certificate.chain
+    run(CIRCUS_GET, start_server(*certificate.flags).url("f"), "-o", "/dev/null",
+        env=NO_TRUST_VARIABLES | {variable: str(place)})
+
+
+def test_the_systems_trust_store(needs_root, start_server, served, scratch):
+    certificate = Certificate.create(scratch, "server")
+    publish(served / "f", b"x")
+    script = 'mount --bind "$0" /etc/ssl/certs/ca-certificates.crt && exec "$@"'
+    run("unshare", "--mount", "sh", "-c", script, certificate.chain,
+        CIRCUS_GET, start_server(*certificate.flags).url("f"), "-o", "/dev/null",
+        env=NO_TRUST_VARIABLES)
+
+
+def test_netrc(start_site, scratch):
+    other = start_site()
+    site = start_site({"/away": other.url("f").replace("127.0.0.1", "localhost")})
+    (scratch / ".netrc").write_text("machine 127.0.0.1 login me password secret\n")
+    for path, *flags in (["f"], ["f", "--no-netrc"], ["away"]):
+        run(CIRCUS_GET, site.url(path), "-o", "/dev/null", *flags, env={"HOME": str(scratch)})
+    get(site.url("f"), "-o", "/dev/null", "--netrc-file", scratch / ".netrc")
+    assert [request.headers["Authorization"] for request in site.seen + other.seen] \
+        == [basic("me:secret"), None, basic("me:secret"), basic("me:secret"), None]
+
+
+@pytest.mark.parametrize("how", ["token", "header", "url"])
+def test_credentials_stay_behind_on_another_host(how, start_site, scratch, downloads):
+    other = start_site()
+    site = start_site({"/f.bin": "near by", "/near%20by": other.url("far.bin")})
+    (scratch / "token").write_text("secret\n")
+    (scratch / "headers").write_text("Cookie: a=b\r\nUser-Agent: mine\r\n")
+    url, flags, expected = {
+        "token": (site.url("f.bin"), ["--token-file", scratch / "token"], "Bearer secret"),
+        "header": (site.url("f.bin"), ["-H", "authorization: Key secret"], "Key secret"),
+        "url": (site.url("f.bin").replace("//", "//me:secret@"), [], basic("me:secret"))}[how]
+    done = get(url, "-d", downloads, *flags, "-H", "X-Key: 1", "-H", f"@{scratch / 'headers'}")
+
+    assert [[request.headers[name] for name in (*SECRETS, "User-Agent")]
+            for request in site.seen + other.seen] \
+        == [[expected, "a=b", "1", "mine"]] * 2 + [[None, None, None, "mine"]]
+    assert names_in(downloads) == ["f.bin"]
+    assert "secret" not in done.messages + done.output
+
+
+def test_a_served_list_does_not_choose_who_gets_credentials(start_site, start_web_server,
+                                                            downloads):
+    site = start_site()
+    lister = start_web_server(lambda request: request.reply(
+        200 if request.headers["X-Key"] else 403, site.url("f").encode()))
+    get("-i", lister.url("list"), "-d", downloads, "-H", "X-Key: 1")
+    assert [request.headers["X-Key"] for request in site.seen] == [None]
+
+
+@pytest.mark.parametrize("location, complaint", [("/f", "20 redirects"), ("file:///f", "http")])
+def test_redirects_that_lead_nowhere(location, complaint, start_site, downloads):
+    url = start_site({"/f": location}).url("f")
+    assert complaint in get(url, "-d", downloads, code=exits.SERVER_ERROR).messages
+    assert names_in(downloads) == []
+
+
+@pytest.mark.parametrize("path, flags, sent, saved", [
+    ("get?id=7", [], 'filename="a b.iso"', "a b.iso"), ("?id=7", [], "filename=a.iso", "a.iso"),
+    ("latest", [], "filename*=UTF-8''%C3%A9.iso", "é.iso"), ("?id=7", [], "", "download"),
+    ("get", [], 'filename="../../up.iso"', "up.iso"), ("get", [], "filename=.profile", "get"),
+    ("x.iso", [], "filename=a.iso", "x.iso"), ("x.iso", ["-J"], "filename=a.iso", "a.iso"),
+    ("get", ["-O"], "filename=a.iso", "get"),
+])
+def test_the_servers_name(path, flags, sent, saved, start_site, downloads):
+    url = start_site(Content_Disposition=f"attachment; {sent}").url(path)
+    for _ in range(2):
+        assert get(url, "-d", downloads, *flags)["path"] == str(downloads / saved)
+        assert names_in(downloads) == [saved] and (downloads / saved).read_bytes() == b"data"
+
+
+def test_the_servers_name_replaces_a_file_only_with_j(start_site, downloads):
+    url = start_site(Content_Disposition="attachment; filename=Makefile").url("get")
+    publish(downloads / "Makefile", b"mine")
+    assert "-J" in get(url, "-d", downloads, code=exits.LOCAL_FILE).messages
+    assert (downloads / "Makefile").read_bytes() == b"mine"
+    done = get(url + "?1", url + "?2", "-d", downloads, "-J", code=exits.LOCAL_FILE)
+    assert (downloads / "Makefile").read_bytes() == b"data"
+    assert "another URL" in done.results[1]["error"]
+
+
+def test_urls_as_people_type_them(start_server, served, downloads):
+    typed = {"a b": "a b", "100%": "100%", "a+b": "a+b", "c:d": "c:d", "%231": "#1", "-x": "-x",
+             "é": "é", "\udcff": "\udcff", "page#part": "page"}
+    for name in typed.values():
+        publish(served / name, b"x")
+    server = start_server()
+    get(*(f"{server.address}/{text}" for text in typed), cwd=downloads)
+    assert names_in(downloads) == sorted(typed.values())
+    assert "%23" in get(server.url("no#1"), cwd=downloads, code=exits.NOT_FOUND).messages
