@@ -12,7 +12,7 @@
 namespace circus {
 namespace {
 
-constexpr uint64_t kStatBlockBytes = 512;
+constexpr uint64_t kBytesPerStatBlock = 512;
 
 // Gives whether it is there.
 Result<bool> check_folder(const std::string& path, bool is_top) {
@@ -42,7 +42,7 @@ void plan_file(const ListingEntry& entry, std::string path, const Folder* folder
     return plan.trusted_files.push_back(std::move(file));
   }
   const auto partial = examine(HelperNames(entry.name).partial);
-  const uint64_t taken_bytes = old_bytes + (partial ? partial->st_blocks * kStatBlockBytes : 0);
+  const uint64_t taken_bytes = old_bytes + (partial ? partial->st_blocks * kBytesPerStatBlock : 0);
   plan.needed_bytes += file.listed_bytes - std::min(file.listed_bytes, taken_bytes);
   plan.files.push_back(std::move(file));
 }

@@ -131,8 +131,10 @@ void TreeCopy::start_page() {
   Document::Rules rules{kMaxListingBytes, options_.stall_timeout, options_.retry, is_listing};
   rules.retry.wait_for_server |= top_is_listed_;
   slot->request.emplace(
-      engine_, HttpRequest{.url = url, .headers = {"Accept: application/json, */*;q=0.1"}}, rules,
-      [this](const std::string& line) { owner_.on_notice(line); },
+      engine_,
+      HttpRequest{
+          .url = url, .headers = {"Accept: application/json, */*;q=0.1"}, .accept_gzip = true},
+      rules, [this](const std::string& line) { owner_.on_notice(line); },
       [this, slot](Document::Reply reply) { read_page(slot, std::move(reply)); });
 }
 
