@@ -105,8 +105,10 @@ Picker::Work Picker::work_of(size_t server) const {
   for (const auto& [id, lease] : leases_) {
     if (lease.batch.server != server) continue;
     ++work.batches;
-    work.due_bytes += static_cast<double>(uint64_t{lease.batch.count} * geometry_.block_bytes() -
-                                          lease.received_bytes);
+    const auto due_bytes = static_cast<double>(
+        uint64_t{lease.batch.count} * geometry_.block_bytes() - lease.received_bytes);
+    work.due_bytes += due_bytes;
+    work.longest_due_bytes = std::max(work.longest_due_bytes, due_bytes);
     work.oldest = std::min(work.oldest, lease.started);
     work.being_cut = work.being_cut || lease.cut;
   }
@@ -182,16 +184,18 @@ std::optional<Picker::Batch> Picker::batch_for(size_t index, const BlockSet& ope
       (work_of(index).due_bytes + block_bytes) / rate > left_bytes / total_rate;
   if (would_finish_last && rate * kRobberyGain < best_rate) return std::nullopt;
 
-  // Batches shrink towards the end, so that all servers finish together.
   const Duration latency = server.latency.value_or(Duration{});
   const Duration ahead =
       std::max(servers_.size() == 1 ? kLoneWorkAhead : kWorkAhead, kRoundTripsAhead * latency);
   const double lanes = std::max(kLanes, lanes_of(server));
+  double bytes = rate * to_seconds(ahead) / lanes;
+  // It ends well after the other lanes' batches, or the link would idle while all are asked anew.
+  bytes = std::clamp(work_of(index).longest_due_bytes + bytes / lanes, bytes, 2 * bytes);
+  // Batches shrink towards the end, so that all servers finish together.
   const double fair_bytes = (ordered_ ? left_bytes : open_bytes) * rate / total_rate / lanes;
-  const double bytes =
-      std::min(std::max(std::min(rate * to_seconds(ahead) / lanes, fair_bytes),
-                        rate * to_seconds(std::max(latency, kShortestBatch)) / lanes),
-               ordered_ ? kMaxOrderedBatchBytes : kMaxBatchBytes);
+  bytes = std::min(bytes,
+                   std::max(fair_bytes, rate * to_seconds(std::max(latency, kShortestBatch)) / 2));
+  bytes = std::min(bytes, ordered_ ? kMaxOrderedBatchBytes : kMaxBatchBytes);
   Batch batch{.server = index, .count = geometry_.blocks_for(static_cast<uint64_t>(bytes))};
 
   if (server.service == Service::kBlocks) {

@@ -78,6 +78,7 @@ class Picker {
   struct Work {
     uint32_t batches = 0;
     double due_bytes = 0;
+    double longest_due_bytes = 0;
     Instant oldest = kNever;
     bool being_cut = false;
   };

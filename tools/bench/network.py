@@ -48,17 +48,20 @@ def new_host(lab: Lab) -> Iterator[Host]:
             run(["umount", "--lazy", host.namespace])
 
 
-def shaped_links(server: Host, clients: Host, rates_bytes_per_second: Sequence[int]) -> list[str]:
+def shaped_links(server: Host, clients: Host, rates_bytes_per_second: Sequence[int],
+                 first_subnet: int = 0) -> list[str]:
     """Joins two hosts by one subnet for each rate, and returns the server's address on each.
 
-    What the server sends on a subnet passes through an HTB class of that rate.
+    What the server sends on a subnet passes through an HTB class of that rate. A host that is
+    joined to several servers needs other subnets for each.
     """
+    near_end = f"wire{first_subnet}"
     server.batch("ip", [f"link add wire mtu {MTU_BYTES} type veth "
-                        f"peer name wire mtu {MTU_BYTES} netns {clients.namespace}"])
-    subnets = [f"10.0.{index}" for index in range(len(rates_bytes_per_second))]
-    for host, end in ((server, 1), (clients, 2)):
-        host.batch("ip", [*(f"address add {subnet}.{end}/24 dev wire" for subnet in subnets),
-                          "link set wire up"])
+                        f"peer name {near_end} mtu {MTU_BYTES} netns {clients.namespace}"])
+    subnets = [f"10.0.{first_subnet + index}" for index in range(len(rates_bytes_per_second))]
+    for host, device, end in ((server, "wire", 1), (clients, near_end, 2)):
+        host.batch("ip", [*(f"address add {subnet}.{end}/24 dev {device}" for subnet in subnets),
+                          f"link set {device} up"])
     shaping = ["qdisc add dev wire root handle 1: htb"]
     for number, (subnet, rate) in enumerate(zip(subnets, rates_bytes_per_second), start=1):
         shaping += [f"class add dev wire parent 1: classid 1:{number:x} htb rate {8 * rate}bit "

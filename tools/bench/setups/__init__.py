@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from ..lab import Lab
 from ..report import Row
-from . import busy, cpu, crowd, lone, memory, mount, small, small_files, tls
+from . import busy, changed, cpu, crowd, lone, memory, mirrors, mount, small, small_files, tls
 
 SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd": crowd.with_circus_get,
@@ -16,6 +16,8 @@ SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "mount-small": mount.small_files,
     "small-files": small_files.on_loopback,
     "small-files-far": small_files.from_afar,
+    "mirrors": mirrors.measure,
+    "changed": changed.measure,
     "tls": tls.measure,
     "small": small.measure,
     "cpu": cpu.measure,

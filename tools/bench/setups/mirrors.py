@@ -1,0 +1,67 @@
+"""One client takes a cached file from three servers at once, each behind its own link."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+
+from ..clients import circus_get
+from ..lab import MIB, Lab
+from ..network import new_host, shaped_links
+from ..processes import Command, run, seconds_to_run
+from ..report import Figure, Row
+from ..servers import serve
+
+FILE_BYTES = 512 * MIB
+LINK = 32 * MIB
+# Each link's bytes a second, and the part of their sum to reach.
+LINKS = {"equal links": ([LINK, LINK, LINK], 0.9),
+         "one ten times slower": ([LINK, LINK, LINK // 10], 0.85)}
+
+
+def _aria2(urls: list[str], copy: Path) -> Command:
+    return ["aria2c", "--quiet", "--no-conf", "--file-allocation=falloc", "--min-split-size=1M",
+            f"--split={len(urls)}", f"--dir={copy.parent}", f"--out={copy.name}", *urls]
+
+
+def _shares(lab: Lab, file: Path, rates: list[int], server: str,
+            clients: list[str]) -> dict[str, float]:
+    """For each client, the part of the links' sum that it reached."""
+    with ExitStack() as stack:
+        enter = stack.enter_context
+        copy = enter(lab.folder(file.stat().st_size)) / file.name
+        near = enter(new_host(lab))
+        urls = []
+        for subnet, rate in enumerate(rates):
+            far = enter(new_host(lab))
+            (address,) = shaped_links(far, near, [rate], first_subnet=subnet)
+            urls.append(enter(serve(lab, far, server, file.parent)).url(file.name, address))
+        commands = {"aria2": _aria2(urls, copy),
+                    "circus-get": [*circus_get(lab, urls[0], copy),
+                                   *(f"--mirror={url}" for url in urls[1:])]}
+        shares = {}
+        for client in clients:
+            seconds = []
+            for _ in range(lab.options.repeats):
+                seconds.append(seconds_to_run(near.command(*commands[client])))
+                run(["cmp", file, copy])
+                copy.unlink()
+                run(["sync", copy.parent])
+            shares[client] = file.stat().st_size / median(seconds) / sum(rates)
+        return shares
+
+
+def measure(lab: Lab) -> Iterator[Row]:
+    with lab.random_file(FILE_BYTES // lab.options.shrink) as file:
+        for server, clients in (("nginx", ["aria2", "circus-get"]), ("resident", ["circus-get"])):
+            if server not in lab.options.servers:
+                continue
+            figures: dict[str, dict[str, Figure]] = {client: {} for client in clients}
+            for case, (rates, target) in LINKS.items():
+                lab.progress(f"mirrors: {server}, {case}")
+                for client, share in _shares(lab, file, rates, server, clients).items():
+                    least = target if client == "circus-get" else None
+                    figures[client][case] = Figure(share, at_least=least)
+            for client in clients:
+                yield Row(f"{client} from {'nginx' if server == 'nginx' else 'circusd'}",
+                          figures[client])
