@@ -48,7 +48,7 @@ def _shares(lab: Lab, file: Path, rates: list[int], server: str,
                 copy.unlink()
                 run(["sync", copy.parent])
             shares[client] = file.stat().st_size / median(seconds) / sum(rates)
-        return shares
+    return shares
 
 
 def measure(lab: Lab) -> Iterator[Row]:
