@@ -51,6 +51,30 @@ client_dep = declare_dependency(link_with: client_lib, dependencies: common_dep)
 # The parts of the command that unit tests reach.
 get_parsers = files('get/checksum_list.cpp', 'get/server_name.cpp')
 
+picker_lib = static_library('swarm-picker',
+  files(
+    'swarm/gauge.cpp',
+    'swarm/neighbourhood.cpp',
+    'swarm/patience.cpp',
+    'swarm/stock.cpp',
+    'swarm/swarm_picker.cpp',
+  ),
+  dependencies: common_dep)
+picker_dep = declare_dependency(link_with: picker_lib, dependencies: common_dep)
+
+peer_lib = static_library('peer', files('swarm/peer_server.cpp', 'swarm/share.cpp'),
+  dependencies: serving_dep)
+swarm_lib = static_library('swarm',
+  files(
+    'swarm/frame_feed.cpp',
+    'swarm/hotspot.cpp',
+    'swarm/origin_link.cpp',
+    'swarm/swarm.cpp',
+  ),
+  link_with: peer_lib,
+  dependencies: [client_dep, picker_dep])
+swarm_dep = declare_dependency(link_with: swarm_lib, dependencies: client_dep)
+
 programs += executable('circus-get',
   get_parsers,
   files(
@@ -66,7 +90,7 @@ programs += executable('circus-get',
     'get/text_source.cpp',
   ),
   cpp_args: version_define,
-  dependencies: [client_dep, cli11_dep, json_dep],
+  dependencies: [swarm_dep, cli11_dep, json_dep],
   install: true)
 
 subdir('mount')

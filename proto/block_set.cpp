@@ -110,4 +110,13 @@ BlockSet BlockSet::complement() const {
   return others;
 }
 
+std::vector<BlockRun> runs_of(const std::vector<BlockIndex>& sorted) {
+  std::vector<BlockRun> runs;
+  for (const BlockIndex block : sorted) {
+    if (runs.empty() || runs.back().end() != block) runs.push_back({block, 0});
+    ++runs.back().count;
+  }
+  return runs;
+}
+
 }  // namespace circus

@@ -52,4 +52,7 @@ class BlockSet {
   std::vector<uint64_t> nonzero_words_;
 };
 
+// Blocks in rising order, as the fewest runs.
+[[nodiscard]] std::vector<BlockRun> runs_of(const std::vector<BlockIndex>& sorted);
+
 }  // namespace circus

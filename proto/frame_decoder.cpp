@@ -32,6 +32,20 @@ bool FrameDecoder::gather(std::string_view& input, size_t size) {
 
 Parsed<FrameDecoder::Event> FrameDecoder::next(std::string_view& input) {
   while (!input.empty()) {
+    const Parsed<RawEvent> event = next_raw(input);
+    if (!event) return malformed(event.error());
+    if (const auto* const data = std::get_if<Data>(&*event)) return *data;
+    if (const auto* const raw = std::get_if<RawFrame>(&*event)) {
+      auto frame = decode_frame_fields(raw->type, raw->fields, raw->data_bytes);
+      if (!frame) return malformed(frame.error());
+      if (*frame) return std::move(**frame);
+    }
+  }
+  return NeedMore{};
+}
+
+Parsed<FrameDecoder::RawEvent> FrameDecoder::next_raw(std::string_view& input) {
+  while (!input.empty()) {
     if (data_left_bytes_ > 0) {
       const std::string_view piece = input.substr(0, data_left_bytes_);
       input.remove_prefix(piece.size());
@@ -55,12 +69,11 @@ Parsed<FrameDecoder::Event> FrameDecoder::next(std::string_view& input) {
     if (crc32_of(fields, crc32_of(checked_header)) != header.crc) {
       return malformed("a frame fails its checksum");
     }
-    auto frame = decode_frame_fields(header.type, fields, header.data_bytes);
-    if (!frame) return malformed(frame.error());
+    RawFrame frame{header.type, std::string(fields), header.data_bytes};
     pending_.clear();
     data_left_bytes_ = header.data_bytes;
     skipping_data_ = header.type != Blocks::kType;
-    if (*frame) return std::move(**frame);
+    return frame;
   }
   return NeedMore{};
 }

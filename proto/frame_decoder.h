@@ -23,6 +23,9 @@ class FrameDecoder {
   // Takes bytes off the front of `input`. NeedMore comes only once `input` is empty.
   // After an error the stream cannot be trusted and the decoder must not be used again.
   [[nodiscard]] Parsed<Event> next(std::string_view& input);
+  // The same, but it gives frames of all types, and leaves their fields to the caller.
+  using RawEvent = std::variant<NeedMore, RawFrame, Data>;
+  [[nodiscard]] Parsed<RawEvent> next_raw(std::string_view& input);
 
   [[nodiscard]] bool between_frames() const { return pending_.empty() && data_left_bytes_ == 0; }
 

@@ -122,6 +122,14 @@ Decoded read_fields(uint8_t type, WireReader& in, uint32_t data_bytes) {
 
 }  // namespace
 
+std::string encode_raw_frame(const RawFrame& frame) {
+  WireWriter out;
+  out.integer(kWireVersion).integer(frame.type).integer<uint16_t>(0);
+  out.integer(static_cast<uint32_t>(frame.fields.size())).integer(frame.data_bytes);
+  out.integer(crc32_of(frame.fields, crc32_of(out.bytes())));
+  return out.raw(frame.fields).take();
+}
+
 std::string encode_frame(const Frame& frame) {
   WireWriter fields;
   const uint8_t type = std::visit(
@@ -131,13 +139,7 @@ std::string encode_frame(const Frame& frame) {
       },
       frame);
   const auto* const blocks = std::get_if<Blocks>(&frame);
-
-  WireWriter out;
-  out.integer(kWireVersion).integer(type).integer<uint16_t>(0);
-  out.integer(static_cast<uint32_t>(fields.bytes().size()));
-  out.integer(blocks != nullptr ? blocks->data_bytes : 0);
-  out.integer(crc32_of(fields.bytes(), crc32_of(out.bytes())));
-  return out.raw(fields.bytes()).take();
+  return encode_raw_frame({type, fields.take(), blocks != nullptr ? blocks->data_bytes : 0});
 }
 
 Decoded decode_frame_fields(uint8_t type, std::string_view fields, uint32_t data_bytes) {

@@ -98,6 +98,14 @@ struct Want {
 
 using Frame = std::variant<Opening, Blocks, Hashes, Progress, Ending, Want>;
 
+// A frame of any type, whose fields have not been looked at.
+struct RawFrame {
+  uint8_t type = 0;
+  std::string fields;
+  uint32_t data_bytes = 0;
+};
+[[nodiscard]] std::string encode_raw_frame(const RawFrame& frame);
+
 // Header and fields. The bytes that a Blocks frame announces are for the caller to send after it.
 [[nodiscard]] std::string encode_frame(const Frame& frame);
 

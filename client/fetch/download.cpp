@@ -118,6 +118,7 @@ bool Download::recover() {
 
 void Download::perform(Planner::Step step) {
   if (auto* const ask = std::get_if<Ask>(&step)) {
+    ask->headers = options_.headers;
     exchange_.emplace(engine_, copy_, std::move(*ask), options_.stall_timeout, notify_,
                       [this] { advance_timer_.start(); });
   } else if (const auto* const prepare = std::get_if<Planner::Prepare>(&step)) {
@@ -145,9 +146,10 @@ void Download::perform(Planner::Step step) {
 }
 
 void Download::gather(Gather plan) {
-  GatherContext context{engine_,        copy_,
-                        options_.retry, options_.stall_timeout,
-                        notify_,        [this] { advance_timer_.start(); }};
+  GatherContext context{engine_,         copy_,
+                        options_.retry,  options_.stall_timeout,
+                        notify_,         [this] { advance_timer_.start(); },
+                        options_.headers};
   gatherer_ = options_.make_gatherer
                   ? options_.make_gatherer(std::move(context), std::move(plan))
                   : std::make_unique<Spread>(std::move(context), std::move(plan));
@@ -190,6 +192,7 @@ DownloadStatus Download::status() const {
                         .held = ledger.held()};
   if (ledger.geometry().file_bytes() > 0) status.size_bytes = ledger.geometry().file_bytes();
 
+  status.peer_bytes = peer_bytes_ + (gatherer_ ? gatherer_->peer_bytes() : 0);
   if (gatherer_) status.received_bytes += gatherer_->origin_bytes() + gatherer_->peer_bytes();
   if (gatherer_ && !gatherer_->finished()) {
     gatherer_->describe(status);

@@ -26,7 +26,9 @@ HttpRequest::Method method_of(const Ask& ask) {
 }
 
 HttpRequest request_for(const Ask& ask, const Geometry& geometry) {
-  HttpRequest request{method_of(ask), ask.url, {"Accept-Encoding: identity"}};
+  HttpRequest request{
+      .method = method_of(ask), .url = ask.url, .headers = ask.headers, .peer = ask.peer};
+  request.headers.emplace_back("Accept-Encoding: identity");
   if (ask.kind == Ask::Kind::kRange) {
     const ByteRange range = geometry.range_of(ask.want.runs.front());
     request.headers.push_back(fmt::format("Range: bytes={}-{}", range.offset, range.end() - 1));

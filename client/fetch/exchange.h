@@ -28,6 +28,8 @@ class Exchange final : private Transfer::Receiver {
 
   [[nodiscard]] const Ask& ask() const { return ask_; }
   [[nodiscard]] uint64_t received_bytes() const { return body_ ? body_->received_bytes() : 0; }
+  // Whether it is we who hold it up, for the disk or the rate limit.
+  [[nodiscard]] bool held_up() const { return transfer_ && transfer_->paused(); }
   // From the request to the head of its response.
   [[nodiscard]] const std::optional<Duration>& latency() const { return latency_; }
   // Adds what only this exchange knows.

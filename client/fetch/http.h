@@ -8,8 +8,15 @@
 #include <vector>
 
 #include "client/fetch/fault.h"
+#include "proto/hash.h"
 
 namespace circus {
+
+// What a request to a peer carries in place of the user's credentials, proxy and trust store.
+struct PeerAccess {
+  std::string secret;
+  std::optional<Hash> pin;  // Of its TLS key.
+};
 
 struct HttpRequest {
   enum class Method { kGet, kHead, kPost };
@@ -19,6 +26,8 @@ struct HttpRequest {
   std::string body;
   bool accept_gzip = false;     // The receiver gets the bytes decoded.
   bool new_connection = false;  // The kept ones may be dead.
+  std::optional<PeerAccess> peer;
+  bool carries_file_data = true;  // Otherwise neither the rate limit nor the disk holds it up.
 };
 
 // The head of the response at which the redirects ended.

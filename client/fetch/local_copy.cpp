@@ -207,21 +207,6 @@ uint64_t LocalCopy::writable_end() const {
   return follower_.passed_bytes() + stream_window_bytes(ledger_.geometry());
 }
 
-void LocalCopy::read(ByteRange range, std::function<void(std::optional<std::string_view>)> done) {
-  auto buffer = std::make_shared<BufferPool::Buffer>(engine_.buffers().take());
-  const std::span<char> part = std::span(**buffer).first(range.size);
-  run(
-      [this, range, part, from_older = ledger_.in_older()]() -> Result<size_t> {
-        return (from_older ? sink_->read_older(range.offset, part)
-                           : sink_->read(range.offset, part))
-            .value_or(0);
-      },
-      [buffer, part, done = std::move(done)](const Result<size_t>& count) {
-        if (*count < part.size()) return done(std::nullopt);
-        done(std::string_view(part.data(), part.size()));
-      });
-}
-
 void LocalCopy::start_checkpoint() {
   Claims claims = busy() || error_ ? Claims{} : ledger_.take_unclaimed();
   if (claims.blocks.empty()) return checkpoint_timer_.start(kCheckpointInterval);

@@ -59,9 +59,9 @@ class LocalCopy {
   // This many bytes from the start of a file of unknown length have been stored.
   void note_unsized_bytes(uint64_t bytes) { unsized_bytes_ = bytes; }
 
-  // Reads up to a buffer's worth of held blocks. `done` gets nothing if the sink does not have
-  // them. Requires !busy(), and must not be called after commit or abandon.
-  void read(ByteRange range, std::function<void(std::optional<std::string_view>)> done);
+  // As the sink's. Both require that it has been prepared, and !busy().
+  [[nodiscard]] Descriptor open_for_peers() const { return sink_->open_for_peers(); }
+  void expect_readers() { sink_->expect_readers(); }
 
   // Whether the sink takes blocks only in about their order, and up to where it does so now.
   [[nodiscard]] bool ordered() const { return sink_->access() == Sink::Access::kStream; }

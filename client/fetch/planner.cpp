@@ -109,7 +109,8 @@ Planner::Step Planner::next_from_circus(const Ledger& ledger) {
   }
   if (!ledger.strays().empty()) return AwaitCheck{};
 
-  if (resizing && pinned_root_ && !version.root_is_known && !ledger.held().empty()) {
+  const bool may_drop_blocks = resizing || circumstances_.always_gather;
+  if (may_drop_blocks && pinned_root_ && !version.root_is_known && !ledger.held().empty()) {
     return post({.with_root = true});  // Give up no block for what may be the wrong file.
   }
   if (resizing || !prepared_) {

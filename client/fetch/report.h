@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "client/fetch/fault.h"
+#include "client/fetch/http.h"
 #include "client/fetch/ledger.h"
 #include "client/fetch/plain_offer.h"
 #include "proto/frames.h"
@@ -31,6 +32,8 @@ struct Ask {
   Kind kind = Kind::kEverything;
   std::string url;
   SourceId source = 0;
+  std::optional<PeerAccess> peer;
+  std::vector<std::string> headers;  // Besides those that its kind calls for.
   Want want;
   std::optional<Opening> opening;  // The version that the Want is for.
 

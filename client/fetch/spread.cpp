@@ -129,6 +129,7 @@ void Spread::launch(size_t source, std::optional<Picker::BatchId> batch, Ask ask
     next_notice_ = Clock::now() + kBetweenNotices;
     context_.notify(line);
   };
+  ask.headers = context_.headers;
   Flight& flight = flights_.emplace_back();
   flight.source = source;
   flight.batch = batch;

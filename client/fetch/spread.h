@@ -16,7 +16,8 @@ struct GatherContext {
   RetryLimits retry;
   Duration stall_timeout;
   Notify notify;
-  std::function<void()> wake;  // Has advance() called from the loop.
+  std::function<void()> wake;        // Has advance() called from the loop.
+  std::vector<std::string> headers;  // For every request to a server.
 };
 
 // Gathers from the origin and its mirrors in batches: it carries out what the picker and the

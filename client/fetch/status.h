@@ -14,6 +14,8 @@ struct DownloadStatus {
   std::optional<uint64_t> size_bytes;
   uint64_t done_bytes = 0;
   uint64_t received_bytes = 0;  // From the network in this run. Never falls.
+  uint64_t peer_bytes = 0;      // The part of that which came from peers.
+  size_t peers = 0;             // That we are in touch with.
   BlockSet held;                // Of capacity 0 where the file does not come in blocks.
 };
 

@@ -1,6 +1,7 @@
 #include "client/fetch/transfer.h"
 
 #include <curl/curl.h>
+#include <openssl/evp.h>
 
 #include <algorithm>
 #include <cstdlib>
@@ -84,8 +85,11 @@ void Transfer::start() {
   set(CURLOPT_NOSIGNAL, 1L);
   set(CURLOPT_QUICK_EXIT, 1L);  // Or cutting a transfer would wait for its name look-up.
   set(CURLOPT_CONNECTTIMEOUT, kConnectTimeoutSeconds);
-  set(CURLOPT_BUFFERSIZE, static_cast<long>(receive_bytes(engine_.options_.max_bytes_per_second)));
-  configure_access();
+  set(CURLOPT_BUFFERSIZE,
+      static_cast<long>(request_.carries_file_data
+                            ? receive_bytes(engine_.options_.max_bytes_per_second)
+                            : kMinReceiveBytes));
+  request_.peer ? configure_peer_access() : configure_access();
   configure_request();
   curl_multi_add_handle(engine_.multi_, easy_);
 }
@@ -108,6 +112,20 @@ void Transfer::configure_access() {
   if (!options.netrc_file.empty()) set(CURLOPT_NETRC_FILE, options.netrc_file.c_str());
 }
 
+void Transfer::configure_peer_access() {
+  const Setter set{easy_};
+  set(CURLOPT_PROXY, "");
+  request_.headers.push_back("Authorization: Bearer " + request_.peer->secret);
+  if (!request_.peer->pin) return;
+  std::array<unsigned char, 2 * kHashBytes> base64{};
+  EVP_EncodeBlock(base64.data(), request_.peer->pin->data(), kHashBytes);
+  const std::string pin = std::string("sha256//") + reinterpret_cast<const char*>(base64.data());
+  // libcurl checks a pin even where it checks nothing else.
+  if (curl_easy_setopt(easy_, CURLOPT_PINNEDPUBLICKEY, pin.c_str()) != CURLE_OK) return;
+  set(CURLOPT_SSL_VERIFYPEER, 0L);
+  set(CURLOPT_SSL_VERIFYHOST, 0L);
+}
+
 void Transfer::configure_request() {
   const Setter set{easy_};
   set(CURLOPT_URL, request_.url.c_str());
@@ -120,7 +138,9 @@ void Transfer::configure_request() {
   if (request_.new_connection) set(CURLOPT_FRESH_CONNECT, 1L);
 
   const Url url = Url::parse(request_.url).value_or(Url{});
-  for (const std::string& line : engine_.options_.credentials.headers_for(url, request_.headers)) {
+  for (const std::string& line :
+       request_.peer ? request_.headers
+                     : engine_.options_.credentials.headers_for(url, request_.headers)) {
     headers_ = curl_slist_append(headers_, line.c_str());
   }
   if (request_.method == HttpRequest::Method::kPost) {
@@ -170,7 +190,7 @@ size_t Transfer::on_write(char* bytes, size_t, size_t size, void* self) {
   }
   if (!transfer.head_delivered_) transfer.deliver_head();
   if (!transfer.stopped_) {
-    if (!transfer.engine_.admit(size)) {
+    if (transfer.request_.carries_file_data && !transfer.engine_.admit(size)) {
       if (!std::exchange(transfer.paused_, true)) transfer.engine_.paused_.push_back(&transfer);
       return CURL_WRITEFUNC_PAUSE;
     }

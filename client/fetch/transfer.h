@@ -58,6 +58,7 @@ class Transfer {
 
   void start();
   void configure_access();
+  void configure_peer_access();
   void configure_request();
   // Where the response sends us instead, if it is a redirect to follow.
   [[nodiscard]] std::optional<std::string> location() const;

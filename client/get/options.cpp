@@ -26,6 +26,7 @@ constexpr std::string_view kExamples = R"(Examples:
   circus-get http://host:7470/model.bin
   circus-get http://host:7470/a.iso http://host:7470/b.iso -d images --limit-rate 10M
   circus-get -r http://host:7470/models/ -d models --exclude '*.pt'
+  circus-get --hotspot http://host:7470/model.bin                # on many machines at once
   circus-get -i urls.txt --checksum-file SHA256SUMS
   circus-get --print-root model.bin                              # for publishers
   circus-get http://host:7470/model.bin --root "$root"           # accept nothing else
@@ -157,6 +158,17 @@ void add_tree_options(CLI::App& app, Options& options) {
       ->needs(recursive);
 }
 
+void add_peer_options(CLI::App& app, Options& options) {
+  app.add_flag("--hotspot", options.hotspot, "Trade blocks with the file's other downloaders");
+  add_value(app, "--peer-listen", "ADDR:PORT", options.peers.listen, Hotspot::parse_listen,
+            "Serve peers here, or 'none' (any free port)");
+  add_value(app, "--limit-upload", "RATE", options.peers.max_upload_bytes_per_second, parse_rate,
+            "Most bytes a second to peers");
+  add_value(app, "--seed-time", "TIME", options.peers.seed_time, parse_duration,
+            "Serve a finished file this long (while needed, up to " +
+                format_duration(Hotspot::kDefaultSeedTime) + ")");
+}
+
 // Each of these gives an exit code if the command cannot go on.
 std::optional<int> read_lines(const std::string& source, const Options& options,
                               std::vector<TextLine>& lines) {
@@ -263,6 +275,7 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
       ->allow_extra_args(false);
   add_value(app, "--limit-rate", "RATE", options.engine.max_bytes_per_second, parse_rate,
             "Most bytes a second, such as 500K or 10M");
+  add_peer_options(app, options);
   app.add_flag("-q,--quiet", options.quiet, "Print only errors");
   app.add_flag("--json", options.json, "Print a line of JSON for each file");
   add_value(app, "--cacert", "FILE", options.engine.ca_file, parse_path,

@@ -7,6 +7,7 @@
 #include "client/fetch/download.h"
 #include "client/get/checksum_list.h"
 #include "client/get/orders.h"
+#include "client/swarm/hotspot.h"
 #include "client/tree/page_plan.h"
 
 namespace circus {
@@ -20,6 +21,8 @@ struct Options {
   uint32_t downloads_at_once = 1;
   Engine::Options engine;
   DownloadOptions download;
+  bool hotspot = false;  // For every file, and not only for those whose URL has the cue.
+  Hotspot::Options peers;
   bool quiet = false;
   bool json = false;
 };

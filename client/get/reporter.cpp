@@ -21,6 +21,7 @@ void Reporter::expect_file(uint64_t listed_bytes) {
 void Reporter::report(const Order& order, const DownloadOutcome& outcome,
                       std::optional<uint64_t> listed_bytes) {
   tally_.received_bytes += outcome.origin_bytes + outcome.peer_bytes;
+  tally_.peer_bytes += outcome.peer_bytes;
   tally_.ended_bytes += listed_bytes.value_or(outcome.file ? outcome.file->size_bytes : 0);
   if (outcome.file) {
     tally_.add_whole(outcome, order.checksum.has_value());
@@ -55,10 +56,14 @@ ProgressRow Reporter::total_row(const Moment& moment, Instant now) {
   DownloadStatus& status = row.status;
   status.done_bytes = tally_.ended_bytes + moment.batch_bytes;
   status.received_bytes = tally_.received_bytes + moment.batch_bytes;
+  status.peer_bytes = tally_.peer_bytes;
   for (const ProgressRow& download : moment.downloads) {
+    status.peer_bytes += download.status.peer_bytes;
+    status.peers = std::max(status.peers, download.status.peers);
     status.done_bytes += download.status.done_bytes;
     status.received_bytes += download.status.received_bytes;
   }
+  if (const std::string peers = describe_peers(status); !peers.empty()) row.note += ", " + peers;
   if (tally_.listed_bytes > 0) {
     status.size_bytes = tally_.listed_bytes;
     status.done_bytes = std::min(status.done_bytes, tally_.listed_bytes);

@@ -6,6 +6,8 @@
 #include "client/get/summary.h"
 #include "client/output/discard.h"
 #include "client/output/stream_sink.h"
+#include "common/units.h"
+#include "proto/cues.h"
 #include "proto/text.h"
 
 namespace circus {
@@ -25,6 +27,7 @@ Session::Session(Options options)
     : options_(std::move(options)),
       reporter_(options_),
       engine_(options_.engine),
+      hotspot_(engine_, options_.peers),
       ticker_(engine_, [this] { tick(); }),
       advance_timer_(engine_, [this] { advance(); }),
       names_(options_) {}
@@ -36,7 +39,21 @@ int Session::run() {
   ticker_.start(kTick);
   advance_timer_.start();
   engine_.run();
-  return reporter_.finish(stop_requested());
+  const int exit_code = reporter_.finish(stop_requested());
+  if (hotspot_.seeding() && !stop_requested()) seed();
+  return exit_code;
+}
+
+void Session::seed() {
+  const std::optional<Duration>& time = options_.peers.seed_time;
+  if (time ? *time > 0s : hotspot_.audience() > 0) {
+    reporter_.say("serving peers for up to " +
+                  format_duration(time.value_or(Hotspot::kDefaultSeedTime)));
+  }
+  Timer watch(engine_, [&] { stop_requested() ? engine_.stop() : watch.start(kTick); });
+  watch.start(kTick);
+  hotspot_.when_done([this] { engine_.stop(); });
+  engine_.run();
 }
 
 void Session::advance() {
@@ -79,6 +96,9 @@ void Session::start(Order order, std::optional<uint64_t> listed_bytes) {
   if (listed_bytes) {  // Then the mirrors are of the tree's top.
     const std::string below = slot->order.url.path.substr(tree_->url_of("").path.size());
     for (std::string& mirror : download.mirrors) mirror = join_path(mirror, below);
+  }
+  if (options_.hotspot || cues_in(slot->order.url.path).hotspot) {
+    download = hotspot_.with_peers(std::move(download));
   }
   slot->download.emplace(
       engine_, slot->order.url.full, sink_for(slot->order), download,
@@ -127,6 +147,7 @@ void Session::tick() {
     if (stop_requested()) active.download->cancel();
     ProgressRow& row =
         moment.downloads.emplace_back(ProgressRow{active.label, active.download->status()});
+    row.note = describe_peers(row.status);
     active.rate.sample(row.status.received_bytes, Clock::now());
     row.bytes_per_second = active.rate.bytes_per_second();
   }

@@ -40,6 +40,8 @@ class Session final : private TreeCopy::Owner {
   bool vet(Active& active, const ResponseHead& head);
   void end(Slot slot, DownloadOutcome outcome);
   void tick();
+  // Serves the finished files for as long as the options say.
+  void seed();
   [[nodiscard]] Order order_for(const TreeFile& file) const;
 
   void on_notice(const std::string& line) override;
@@ -52,6 +54,7 @@ class Session final : private TreeCopy::Owner {
   const Options options_;
   Reporter reporter_;
   Engine engine_;
+  Hotspot hotspot_;
   Timer ticker_;
   Timer advance_timer_;
   NameKeeper names_;

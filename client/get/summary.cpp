@@ -35,10 +35,12 @@ std::string_view advice_for(Fault fault) {
   }
 }
 
-std::string describe_pace(uint64_t received_bytes, uint64_t reused_bytes, Duration elapsed) {
+std::string describe_pace(uint64_t received_bytes, uint64_t peer_bytes, uint64_t reused_bytes,
+                          Duration elapsed) {
   const double rate = static_cast<double>(received_bytes) / std::max(to_seconds(elapsed), 1e-3);
-  return fmt::format(" in {} ({}/s{})", format_duration(elapsed),
+  return fmt::format(" in {} ({}/s{}{})", format_duration(elapsed),
                      format_bytes(static_cast<uint64_t>(rate)),
+                     peer_bytes > 0 ? ", " + format_bytes(peer_bytes) + " from peers" : "",
                      reused_bytes > 0 ? ", " + format_bytes(reused_bytes) + " reused" : "");
 }
 
@@ -63,11 +65,19 @@ std::string label_of(const Order& order) {
   return order.target ? order.target->name : order.url.file_name().value_or(order.url.shown);
 }
 
+std::string describe_peers(const DownloadStatus& status) {
+  if (status.peers == 0 && status.peer_bytes == 0) return "";
+  return fmt::format("{} peer{}: {} from peers, {} from the server", status.peers,
+                     status.peers == 1 ? "" : "s", format_bytes(status.peer_bytes),
+                     format_bytes(status.received_bytes - status.peer_bytes));
+}
+
 std::string describe_success(const Order& order, const DownloadOutcome& outcome) {
-  const std::string how = outcome.file->unchanged && outcome.origin_bytes == 0
-                              ? std::string(kUpToDate)
-                              : describe_pace(outcome.origin_bytes + outcome.peer_bytes,
-                                              outcome.reused_bytes, outcome.elapsed);
+  const std::string how =
+      outcome.file->unchanged && outcome.origin_bytes + outcome.peer_bytes == 0
+          ? std::string(kUpToDate)
+          : describe_pace(outcome.origin_bytes + outcome.peer_bytes, outcome.peer_bytes,
+                          outcome.reused_bytes, outcome.elapsed);
   return fmt::format(
       "{}: {}{}, {}{}", printable(order.target ? order.path : label_of(order)),
       format_bytes(outcome.file->size_bytes), how,
@@ -138,7 +148,7 @@ std::string describe_total(const std::string& label, const Tally& tally, Duratio
   text += count_of_files(tally.whole_files) + ", " + format_bytes(tally.whole_bytes);
   text += tally.unchanged_files == tally.whole_files
               ? std::string(kUpToDate)
-              : describe_pace(tally.received_bytes, tally.reused_bytes, elapsed);
+              : describe_pace(tally.received_bytes, tally.peer_bytes, tally.reused_bytes, elapsed);
   text += tally.unverified_files == 0
               ? ", verified"
               : ", " + with_commas(tally.unverified_files) + " NOT verified";

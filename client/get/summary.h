@@ -11,6 +11,8 @@ namespace circus {
 // What to call the file in front of a message about it.
 [[nodiscard]] std::string label_of(const Order& order);
 
+// Empty for a download that has had none.
+[[nodiscard]] std::string describe_peers(const DownloadStatus& status);
 [[nodiscard]] std::string describe_success(const Order& order, const DownloadOutcome& outcome);
 // What happened, and what to do next.
 [[nodiscard]] std::string describe_failure(const Order& order, const DownloadOutcome& outcome);

@@ -23,6 +23,7 @@ struct Tally {
   uint64_t ended_bytes = 0;   // Of files that are whole or have failed.
   uint64_t whole_bytes = 0;
   uint64_t received_bytes = 0;
+  uint64_t peer_bytes = 0;
   uint64_t reused_bytes = 0;
 
   void add_whole(const DownloadOutcome& outcome, bool had_checksum) {

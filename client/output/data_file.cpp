@@ -99,6 +99,13 @@ Result<size_t> DataFile::read(uint64_t offset, std::span<char> buffer) {
   return read_at(fd(), buffer, offset, name_);
 }
 
+Descriptor DataFile::open_for_reading() const {
+  Descriptor reader(open(fmt::format("/proc/self/fd/{}", fd()).c_str(), O_RDONLY | O_CLOEXEC));
+  // Reading ahead could cache a stale page of a block that a direct write is still filling.
+  if (reader) posix_fadvise(reader.get(), 0, 0, POSIX_FADV_RANDOM);
+  return reader;
+}
+
 Result<> DataFile::sync() {
   if (sync_errno_ == 0 && fsync(fd()) != 0) sync_errno_ = errno;
   if (sync_errno_ != 0) return fail_errno("sync", name_, sync_errno_);

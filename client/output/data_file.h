@@ -31,6 +31,9 @@ class DataFile {
   Result<> resize(uint64_t file_bytes);
   Result<> write(uint64_t offset, std::string_view bytes);
   Result<size_t> read(uint64_t offset, std::span<char> buffer);
+  // A descriptor that shares neither a lock nor anything else with ours. None on failure.
+  [[nodiscard]] Descriptor open_for_reading() const;
+  void use_page_cache() { direct_refused_ = true; }
   // Once one has failed all do, since the kernel reports lost writes only once.
   Result<> sync();
 

@@ -34,6 +34,8 @@ class PartialFile final : public Sink {
   Result<size_t> read(uint64_t offset, std::span<char> buffer) override;
   Result<> checkpoint(const Claims& claims) override;
   Result<size_t> read_older(uint64_t offset, std::span<char> buffer) override;
+  [[nodiscard]] Descriptor open_for_peers() const override { return data_->open_for_reading(); }
+  void expect_readers() override { data_->use_page_cache(); }
   void label(const Hash& provenance) override { provenance_ = provenance; }
   Result<> keep_older(std::optional<FileTime> modified) override;
   Result<> commit(uint64_t file_bytes, std::optional<FileTime> modified) override;

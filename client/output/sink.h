@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "common/descriptor.h"
 #include "common/error.h"
 #include "proto/frames.h"
 
@@ -72,6 +73,11 @@ class Sink {
   virtual Result<> emit(std::string_view /*bytes*/) { return {}; }
   // For a sink that told of an older file. What cannot be read of that is not there.
   virtual Result<size_t> read_older(uint64_t /*offset*/, std::span<char> /*buffer*/) { return 0; }
+  // After prepare: a descriptor of its own in which each held block lies at its offset, and stays
+  // for as long as that is open. None if the sink has no such file. Does not block.
+  [[nodiscard]] virtual Descriptor open_for_peers() const { return {}; }
+  // What is written from now on will soon be read through that. Does not block.
+  virtual void expect_readers() {}
   // Has the commit that follows mark the file with where it came from.
   virtual void label(const Hash& /*provenance*/) {}
 

@@ -6,6 +6,8 @@
 #include <vector>
 
 namespace circus {
+// A program that both serves and fetches has other types of these names.
+inline namespace serving {
 
 enum class HttpStatus : uint16_t {
   kOk = 200,
@@ -65,4 +67,5 @@ struct Refusal {
   std::string cause;
 };
 
+}  // namespace serving
 }  // namespace circus

@@ -3,6 +3,7 @@
 #include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <poll.h>
 #include <sys/ioctl.h>
 
 #include <vector>
@@ -84,6 +85,11 @@ Task<Result<>> Socket::resume_after(Attempt attempt) {
       co_return fail_errno("send to", remote_.text(), -status);
     }
   }
+}
+
+bool Socket::has_hung_up() const {
+  pollfd entry{.fd = fd_.get(), .events = POLLRDHUP};
+  return poll(&entry, 1, 0) > 0;
 }
 
 Task<> Socket::linger() {

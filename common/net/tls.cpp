@@ -131,14 +131,12 @@ int choose_protocol(SSL* /*session*/, const unsigned char** chosen, unsigned cha
   return outcome == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 
-}  // namespace
-
-Result<TlsContext> TlsContext::load(const std::string& certificate_path,
-                                    const std::string& key_path) {
+// Null if OpenSSL cannot make one.
+std::shared_ptr<SSL_CTX> context_without_key() {
   ERR_clear_error();
-  const std::shared_ptr<SSL_CTX> owner(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
+  std::shared_ptr<SSL_CTX> owner(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
   SSL_CTX* const context = owner.get();
-  if (context == nullptr) return fail("cannot set up OpenSSL");
+  if (context == nullptr) return nullptr;
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   SSL_CTX_set_options(context, SSL_OP_ENABLE_KTLS | SSL_OP_NO_RENEGOTIATION |
                                    SSL_OP_IGNORE_UNEXPECTED_EOF | SSL_OP_CIPHER_SERVER_PREFERENCE |
@@ -151,7 +149,16 @@ Result<TlsContext> TlsContext::load(const std::string& certificate_path,
   SSL_CTX_set_alpn_select_cb(context, choose_protocol, nullptr);
   // Without this, OpenSSL would ask for a pass phrase on the terminal, and wait.
   SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return -1; });
+  return owner;
+}
 
+}  // namespace
+
+Result<TlsContext> TlsContext::load(const std::string& certificate_path,
+                                    const std::string& key_path) {
+  const std::shared_ptr<SSL_CTX> owner = context_without_key();
+  SSL_CTX* const context = owner.get();
+  if (context == nullptr) return fail("cannot set up OpenSSL");
   if (SSL_CTX_use_certificate_chain_file(context, certificate_path.c_str()) != 1) {
     return fail_openssl("certificate", certificate_path);
   }
@@ -160,6 +167,37 @@ Result<TlsContext> TlsContext::load(const std::string& certificate_path,
     return fail_openssl("key", key_path);
   }
   return TlsContext(owner);
+}
+
+Result<TlsContext> TlsContext::with_new_key() {
+  const std::shared_ptr<SSL_CTX> owner = context_without_key();
+  const std::unique_ptr<EVP_PKEY, decltype(&EVP_PKEY_free)> key(
+      EVP_PKEY_Q_keygen(nullptr, nullptr, "EC", "P-256"), EVP_PKEY_free);
+  const std::unique_ptr<X509, decltype(&X509_free)> certificate(X509_new(), X509_free);
+  X509* const blank = certificate.get();
+  // TLS needs a certificate around the key, but nobody looks at its names or dates.
+  const auto name = [blank] {
+    X509_NAME* const subject = X509_get_subject_name(blank);
+    const auto* const text = reinterpret_cast<const unsigned char*>("peer");
+    return X509_NAME_add_entry_by_txt(subject, "CN", MBSTRING_ASC, text, -1, -1, 0) == 1 &&
+           X509_set_issuer_name(blank, subject) == 1;
+  };
+  if (!owner || !key || !certificate || !name() ||
+      X509_gmtime_adj(X509_getm_notBefore(blank), 0) == nullptr ||
+      X509_gmtime_adj(X509_getm_notAfter(blank), 0) == nullptr ||
+      X509_set_pubkey(blank, key.get()) != 1 || X509_sign(blank, key.get(), EVP_sha256()) <= 0 ||
+      SSL_CTX_use_cert_and_key(owner.get(), blank, key.get(), nullptr, 1) != 1) {
+    return fail("OpenSSL cannot make a TLS key");
+  }
+  return TlsContext(owner);
+}
+
+Hash TlsContext::pin() const {
+  const EVP_PKEY* const key = SSL_CTX_get0_privatekey(context_.get());
+  std::string encoded(std::max(i2d_PUBKEY(key, nullptr), 0), '\0');
+  auto* end = reinterpret_cast<unsigned char*>(encoded.data());
+  i2d_PUBKEY(key, &end);
+  return sha256(encoded);
 }
 
 std::unique_ptr<Transport> TlsContext::accept(int socket) const {

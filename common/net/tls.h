@@ -5,6 +5,7 @@
 
 #include "common/error.h"
 #include "common/net/transport.h"
+#include "proto/hash.h"
 
 struct ssl_ctx_st;
 
@@ -15,6 +16,11 @@ class TlsContext {
  public:
   // Both in PEM. The certificate file may go on with its chain, and may be the key's file too.
   static Result<TlsContext> load(const std::string& certificate_path, const std::string& key_path);
+  // For clients that know the server by its pin alone.
+  static Result<TlsContext> with_new_key();
+
+  // SHA-256 of the public key's SubjectPublicKeyInfo.
+  [[nodiscard]] Hash pin() const;
 
   // The handshake happens in the first receive. Files go through the kernel's TLS where it has
   // it, and through a buffer otherwise. Does not own the socket. Null if memory has run out.

@@ -112,6 +112,9 @@ constexpr auto kSettings = std::to_array<Setting>({
   {"Access", "trusted-proxy", Kind::kList, "ADDR[/BITS]",
    "Believe X-Forwarded-For from here. Repeatable",
    [](Settings& s, Value v) { return s.gateway.proxies.add(v); }},
+  {"Access", "peers", Kind::kValue, "on|off",
+   "Introduce --hotspot clients to each other; default on",
+   [](Settings& s, Value v) { return set_choice(s.gateway.introduce_peers, v, kSwitchWords); }},
 
   {"Limits", "limit-rate", Kind::kValue, "RATE", "Most bytes a second in total, such as 500M",
    [](Settings& s, Value v) { return set_rate(s.gateway.caps.total_bytes_per_second, v); }},

@@ -3,7 +3,7 @@
 #include "common/loop/off_loop.h"
 #include "proto/load.h"
 #include "proto/text.h"
-#include "server/gateway/want_request.h"
+#include "proto/want_request.h"
 
 namespace circus {
 namespace {
@@ -141,14 +141,14 @@ class BlockStream {
   Instant next_check_ = Clock::now() + kVersionCheckInterval;
 };
 
+}  // namespace
+
 Ending ending_for(const Error& error) {
   Ending ending{.status = Ending::Status::kUnreadable, .message = error.message};
   if (error.code == kFileChanged) ending.status = Ending::Status::kChanged;
   if (error.code == ECANCELED) ending.status = Ending::Status::kStopping;
   return ending;
 }
-
-}  // namespace
 
 ResponseHead block_stream_head() {
   ResponseHead head(HttpStatus::kOk);

@@ -10,6 +10,7 @@ namespace circus {
 Task<> serve_block_stream(Transfer& transfer);
 
 [[nodiscard]] ResponseHead block_stream_head();
+[[nodiscard]] Ending ending_for(const Error& error);
 // Adds one file's frames, from opening to ending, to a response that has begun. `blocks` is the set
 // of `want.runs`. Afterwards the response can go on unless the transfer is broken().
 Task<> write_block_stream(Transfer& transfer, const Want& want, const BlockSet& blocks);

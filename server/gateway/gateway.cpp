@@ -6,6 +6,7 @@
 #include "server/gateway/block_stream.h"
 #include "server/gateway/plain_file.h"
 #include "server/gateway/refusals.h"
+#include "server/gateway/swarm_requests.h"
 #include "server/web/folder_page.h"
 #include "server/web/status_page.h"
 
@@ -67,6 +68,8 @@ Task<> Gateway::handle(Exchange& exchange) {
                              "a valid token is needed, as Bearer or as the password");
   } else if (target->path.starts_with(kOwnPrefix)) {
     co_await serve_own(exchange, *target);
+  } else if (request.header(kSwarmHeader) == kSwarmStanding) {
+    co_await serve_standing(exchange, swarms_);
   } else {
     co_await serve_content(exchange, *target);
   }
@@ -75,14 +78,29 @@ Task<> Gateway::handle(Exchange& exchange) {
 Task<> Gateway::serve_own(Exchange& exchange, const UrlTarget& target) {
   const std::string_view name = std::string_view(target.path).substr(kOwnPrefix.size());
   if (name == "metrics") {
-    const std::string text = metrics_.text(counters_, files_, count_connections_());
+    const std::string text =
+        metrics_.text(counters_, files_, swarms_.totals(), count_connections_());
     co_await exchange.respond(uncached("text/plain; version=0.0.4; charset=utf-8"), text);
   } else if (name == "status") {
-    const StatusSource source{files_, counters_, count_connections_(), may_see_addresses(exchange)};
+    const StatusSource source{files_, swarms_, counters_, count_connections_(),
+                              may_see_addresses(exchange)};
     co_await serve_status(exchange, target, source, files_.pool());
   } else {
     co_await exchange.refuse(HttpStatus::kNotFound, "there is no such page");
   }
+}
+
+Task<> Gateway::join_swarm(Exchange& exchange, std::shared_ptr<ActiveFile> file) {
+  if (!options_.introduce_peers) {
+    co_return co_await exchange.refuse(HttpStatus::kForbidden, "peering is turned off here");
+  }
+  // Through a proxy that we do not trust, the address that we see is not the client's.
+  const HttpRequest& request = exchange.request();
+  const IpAddress address = client_of(exchange);
+  const bool forwarded =
+      request.header("X-Forwarded-For") || request.header("Forwarded") || request.header("Via");
+  const bool is_own = !forwarded || options_.proxies.trusts(exchange.socket().remote().address);
+  co_await serve_join(exchange, swarms_, file, address, is_own);
 }
 
 Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
@@ -97,6 +115,9 @@ Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
                                     options_.device_bytes_per_second);
   }
   if (!file) co_return co_await refuse_for(exchange, file.error());
+  if (exchange.request().header(kSwarmHeader) == kSwarmJoin) {
+    co_return co_await join_swarm(exchange, *file);
+  }
 
   Client client(client_of(exchange), bandwidth_);
   Transfer transfer(exchange, std::move(*file), client);

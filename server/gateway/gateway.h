@@ -12,6 +12,7 @@
 #include "server/gateway/trusted_proxies.h"
 #include "server/store/file_table.h"
 #include "server/store/folder_listing.h"
+#include "server/swarm/swarms.h"
 
 namespace circus {
 
@@ -22,6 +23,7 @@ class Gateway final : public HttpHandler {
     TrustedProxies proxies;
     Bandwidth::Caps caps;
     uint64_t device_bytes_per_second = 0;  // What mounts are told; 0 for nothing.
+    bool introduce_peers = true;
   };
 
   Gateway(FileTable& files, const Counters& counters, Options options,
@@ -38,6 +40,7 @@ class Gateway final : public HttpHandler {
   [[nodiscard]] IpAddress client_of(const Exchange& exchange) const;
   [[nodiscard]] bool may_see_addresses(const Exchange& exchange) const;
   Task<> serve_own(Exchange& exchange, const UrlTarget& target);
+  Task<> join_swarm(Exchange& exchange, std::shared_ptr<ActiveFile> file);
   Task<> serve_content(Exchange& exchange, const UrlTarget& target);
 
   FileTable& files_;
@@ -47,6 +50,7 @@ class Gateway final : public HttpHandler {
   Metrics metrics_;
   FolderLister lister_{files_.folder()};
   Bandwidth bandwidth_{options_.caps};
+  Swarms swarms_;
 
   mutable std::mutex tokens_mutex_;
   std::shared_ptr<const Tokens> tokens_;

@@ -24,7 +24,7 @@ void Metrics::count_response(HttpStatus status, bool whole) {
 }
 
 std::string Metrics::text(const Counters& counters, const FileTable& files,
-                          size_t connections) const {
+                          const Swarms::Totals& swarms, size_t connections) const {
   const auto open_files = files.files();
   size_t downloads = 0;
   for (const auto& file : open_files) downloads += file->download_count();
@@ -39,6 +39,12 @@ std::string Metrics::text(const Counters& counters, const FileTable& files,
   text += metric("connections", "Open connections.", connections);
   text += metric("downloads", "Downloads in a file's schedule.", downloads);
   text += metric("open_files", "Files held open.", open_files.size());
+  text += metric("swarms", "Files whose clients trade blocks.", swarms.swarms);
+  text += metric("swarm_members", "Clients in those swarms.", swarms.members);
+  text += metric("swarm_origin_bytes_total", "Bytes that members report from this server.",
+                 swarms.traffic.from_origin);
+  text += metric("swarm_peer_bytes_total", "Bytes that members report from each other.",
+                 swarms.traffic.from_peers);
   text +=
       metric("dropped_log_lines_total", "Lines that a slow or full log lost.", dropped_log_lines());
   text += metric("cut_responses_total", "Responses that were not sent whole.", cut_responses_);

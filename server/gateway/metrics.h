@@ -7,6 +7,7 @@
 #include "common/http/message.h"
 #include "server/counters.h"
 #include "server/store/file_table.h"
+#include "server/swarm/swarms.h"
 
 namespace circus {
 
@@ -16,7 +17,7 @@ class Metrics {
   void count_response(HttpStatus status, bool whole);
 
   [[nodiscard]] std::string text(const Counters& counters, const FileTable& files,
-                                 size_t connections) const;
+                                 const Swarms::Totals& swarms, size_t connections) const;
 
  private:
   static constexpr size_t kStatusCodes = 600;

@@ -14,6 +14,7 @@ class TrustedProxies {
   // Takes an address, or a network such as "10.0.0.0/8".
   Result<> add(std::string_view network);
 
+  [[nodiscard]] bool trusts(const IpAddress& address) const;
   // The last address along the way that no trusted proxy has. Whatever comes before it in the
   // header is the client's own claim.
   [[nodiscard]] IpAddress client(const IpAddress& peer, std::string_view forwarded_for) const;
@@ -23,8 +24,6 @@ class TrustedProxies {
     IpAddress address;
     size_t prefix_bits;
   };
-
-  [[nodiscard]] bool trusts(const IpAddress& address) const;
 
   std::vector<Network> networks_;
 };

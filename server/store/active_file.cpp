@@ -118,6 +118,11 @@ std::vector<Hash> ActiveFile::hashes(BlockRun run) const {
   return {hashes_.begin() + run.first, hashes_.begin() + run.first + count};
 }
 
+BlockIndex ActiveFile::hashed_up_to() const {
+  const Lock lock(mutex_);
+  return schedule_.hashed_blocks().leading_members(file_->geometry().all());
+}
+
 std::optional<Hash> ActiveFile::root() {
   Lock lock(mutex_);
   if (root_ || !schedule_.hashed_blocks().is_full()) return root_;

@@ -53,6 +53,8 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
 
   // Those of the run's first blocks that have one.
   [[nodiscard]] std::vector<Hash> hashes(BlockRun run) const;
+  // The first block that has none, or the number of blocks.
+  [[nodiscard]] BlockIndex hashed_up_to() const;
   // Nothing until every block is hashed. Takes some milliseconds the first time.
   [[nodiscard]] std::optional<Hash> root();
   // Hashes a few of these blocks anew, as the rate limit allows. If a known hash was wrong, none

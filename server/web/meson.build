@@ -23,5 +23,6 @@ page_assets = custom_target('page_assets',
     'assets/status.css',
     'assets/status.html',
     'assets/status.js',
+    'assets/swarm_view.js',
     'assets/units.js',
   ))

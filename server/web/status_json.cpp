@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "common/net/address.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
 #include "server/web/block_map.h"
@@ -37,7 +38,26 @@ Json describe_client(const ActiveFile::Snapshot::Client& client, bool with_addre
   return json;
 }
 
-Json describe_file(const ActiveFile& active, bool with_addresses) {
+Json describe_swarm(const Swarms::Snapshot& swarm, bool with_addresses) {
+  Json json;
+  json["size"] = swarm.member_count;
+  json["granted_blocks"] = swarm.granted;
+  json["origin_bytes"] = swarm.traffic.from_origin;
+  json["peer_bytes"] = swarm.traffic.from_peers;
+  Json& members = json["members"] = Json::array();
+  for (const auto& [id, address, standing] : swarm.members) {
+    Json& member = members.emplace_back();
+    member["id"] = id;
+    member["address"] = with_addresses ? Json(IpAddress{address.ip}.text()) : Json();
+    member["held_blocks"] = standing.held_blocks;
+    member["origin_bytes"] = standing.traffic.from_origin;
+    member["peer_bytes"] = standing.traffic.from_peers;
+    member["uploaded_bytes"] = standing.traffic.to_peers;
+  }
+  return json;
+}
+
+Json describe_file(const ActiveFile& active, const Swarms& swarms, bool with_addresses) {
   const OpenFile& file = active.file();
   const ActiveFile::Snapshot snapshot = active.snapshot(kMaxStatusClients);
   Json json;
@@ -57,6 +77,8 @@ Json describe_file(const ActiveFile& active, bool with_addresses) {
   for (const auto& client : snapshot.clients) {
     clients.push_back(describe_client(client, with_addresses));
   }
+  const auto swarm = swarms.snapshot(active, kMaxStatusClients);
+  json["swarm"] = swarm ? describe_swarm(*swarm, with_addresses) : Json();
   return json;
 }
 
@@ -68,6 +90,9 @@ std::string status_json(const StatusSource& source) {
   for (const auto& file : source.files.files()) {
     files.push_back({file, file->download_count(), file->file().sent_bytes()});
     downloads += files.back().downloads;
+    if (const auto swarm = source.swarms.snapshot(*file, 0)) {
+      files.back().downloads += swarm->member_count;
+    }
   }
   std::ranges::sort(files, std::greater(), [](const RankedFile& ranked) {
     return std::pair(ranked.downloads, ranked.sent_bytes);
@@ -85,7 +110,7 @@ std::string status_json(const StatusSource& source) {
   Json& busiest = json["files"] = Json::array();
   files.resize(std::min(files.size(), kMaxStatusFiles));
   for (const RankedFile& ranked : files) {
-    busiest.push_back(describe_file(*ranked.file, source.with_addresses));
+    busiest.push_back(describe_file(*ranked.file, source.swarms, source.with_addresses));
   }
   return json.dump() + "\n";
 }

@@ -4,6 +4,7 @@
 
 #include "server/counters.h"
 #include "server/store/file_table.h"
+#include "server/swarm/swarms.h"
 
 namespace circus {
 
@@ -12,6 +13,7 @@ inline constexpr size_t kMaxStatusClients = 32;  // For each file.
 
 struct StatusSource {
   const FileTable& files;
+  const Swarms& swarms;
   const Counters& counters;
   size_t connections;
   bool with_addresses;

@@ -103,7 +103,8 @@ def test_a_range_of_an_empty_file_gives_the_file(server, served):
 
 def test_long_ranges_start_and_end_anywhere_in_a_block(server, served):
     data = publish(served / "file", content(9 * MIB + 1))
-    slices = [slice(7 * MIB + 5, 9 * MIB + 1), slice(BLOCK, 2 * MIB), slice(2 * MIB + 1, 4 * MIB + 9)]
+    slices = [slice(7 * MIB + 5, 9 * MIB + 1), slice(BLOCK, 2 * MIB),
+              slice(2 * MIB + 1, 4 * MIB + 9)]
     for asked in (slices, *([part] for part in slices)):
         ranges = ",".join(f"{part.start}-{part.stop - 1}" for part in asked)
         response = server.request("GET", "/file", {"Range": "bytes=" + ranges})

@@ -1,6 +1,12 @@
+swarm_sim = static_library('swarm-world', 'swarm.cpp', dependencies: [schedule_dep, picker_dep])
+
 test('sim', executable('sim-tests',
   files(
     'crowd.cpp',
     'crowd_test.cpp',
+    'swarm_test.cpp',
   ),
-  dependencies: [test_dep, schedule_dep, fmt_dep]), timeout: 600)
+  link_with: swarm_sim,
+  dependencies: [test_dep, schedule_dep, picker_dep]), timeout: 600)
+
+executable('swarm-sim', 'swarm_main.cpp', link_with: swarm_sim, dependencies: common_dep)

@@ -21,6 +21,7 @@ PROGRAMS = {
     "circus-mount": "client/circus-mount",
     "delay-line": "tools/bench/delay-line",
     "slow-disk": "tools/bench/slow-disk",
+    "swarm-sim": "tests/sim/swarm-sim",
 }
 # circusd makes the clients of a fresh file wait, and keeps no hashes for it.
 SETTLE_SECONDS = 3

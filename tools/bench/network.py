@@ -1,5 +1,6 @@
 """Network namespaces, and shaped links between them."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -70,3 +71,24 @@ def shaped_links(server: Host, clients: Host, rates_bytes_per_second: Sequence[i
                     f"match ip dst {subnet}.2/32 flowid 1:{number:x}"]
     server.batch("tc", shaping)
     return [f"{subnet}.1" for subnet in subnets]
+
+
+def bridge(switch: Host, hosts: Sequence[Host], bytes_per_second: int) -> list[str]:
+    """Gives each host an Ethernet link of this rate each way, and returns their addresses."""
+    shaping = f"root tbf rate {8 * bytes_per_second}bit burst {128 * KIB} latency 50ms"
+    switch.batch("ip", ["link add switch up type bridge"])
+    addresses = [f"10.1.0.{number}" for number in range(1, len(hosts) + 1)]
+    for number, (host, address) in enumerate(zip(hosts, addresses)):
+        switch.batch("ip", [f"link add port{number} up master switch type veth "
+                            f"peer name wire netns {host.namespace}"])
+        switch.batch("tc", [f"qdisc add dev port{number} {shaping}"])
+        host.batch("ip", [f"address add {address}/24 dev wire", "link set wire up",
+                          "route add default dev wire"])
+        host.batch("tc", [f"qdisc add dev wire {shaping}"])
+    return addresses
+
+
+def bytes_sent(host: Host) -> int:
+    """By a host on a bridge, with all headers."""
+    (shaper,) = json.loads(run(host.command("tc", "-s", "-j", "qdisc", "show", "dev", "wire")))
+    return int(shaper["bytes"])

@@ -54,7 +54,7 @@ def clang_tidy() -> Tally:
     """Takes the unity build's sources, since nearly all its time goes to the system's headers."""
     SANITIZED.compile()  # For the compile commands and any generated headers.
     commands = json.loads((SANITIZED.folder / "compile_commands.json").read_text())
-    sources = [SANITIZED.folder / command["file"] for command in commands]
+    sources: list[Path] = [SANITIZED.folder / command["file"] for command in commands]
     sources.sort(key=lambda source: -source.stat().st_size)  # The longest must not start last.
     with ThreadPoolExecutor(CORES) as pool:
         clean = list(pool.map(_tidy_one, sources))

@@ -3,6 +3,7 @@
 import { complementOf, drawMap } from "./block_map.js";
 import { find, instantiate, keyedViews, setText } from "./dom.js";
 import { RateMeter } from "./rates.js";
+import { SwarmView } from "./swarm_view.js";
 import { formatBytes, formatCount, formatRate } from "./units.js";
 
 /**
@@ -10,7 +11,8 @@ import { formatBytes, formatCount, formatRate } from "./units.js";
  *   unsent_blocks: number, unsent: string}} Client
  * @typedef {{name: string, href: string, version: string, size: number, block_size: number,
  *   blocks: number, sent_bytes: number, disk_read_bytes: number, cursor: number,
- *   region_blocks: number, region: string, downloads: number, clients: Client[]}} ActiveFile
+ *   region_blocks: number, region: string, downloads: number, clients: Client[],
+ *   swarm: import("./swarm_view.js").Swarm | null}} ActiveFile
  */
 
 /** @param {Client} client */
@@ -48,6 +50,7 @@ export class FileCard {
     this.element = instantiate("#file")[0];
     this.lanesFor = keyedViews(find(".clients", this.element),
       (/** @type {Client} */ client) => client.id, () => new ClientLane());
+    this.swarm = new SwarmView(this.element);
   }
 
   /**
@@ -76,6 +79,7 @@ export class FileCard {
 
     const lanes = this.lanesFor(file.clients);
     lanes.forEach((lane, index) => lane.show(file.clients[index], file, seconds));
+    this.swarm.show(file.swarm, file.blocks, file.size);
     const others = file.downloads - file.clients.length;
     setText(part(".others"), others ? `And ${formatCount(others, "later download")}` : "");
   }

@@ -13,7 +13,8 @@ test('client', executable('client-tests',
     'server_name_test.cpp',
     'slices_test.cpp',
     'stream_reader_test.cpp',
+    'swarm_picker_test.cpp',
   ),
   cpp_args: '-DJOURNAL_SAMPLES="@0@"'.format(meson.current_source_dir()),
   link_args: '-Wl,--wrap=fsync',
-  dependencies: [test_dep, client_dep], override_options: test_options))
+  dependencies: [test_dep, client_dep, picker_dep], override_options: test_options))

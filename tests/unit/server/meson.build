@@ -6,5 +6,6 @@ test('server', executable('server-tests',
     'file_schedule_test.cpp',
     'hash_store_test.cpp',
     'survey_test.cpp',
+    'tracker_test.cpp',
   ),
   dependencies: [test_dep, server_dep], override_options: test_options))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from ..lab import Lab
 from ..report import Row
-from . import busy, changed, cpu, crowd, lone, memory, mirrors, mount, small, small_files, tls
+from . import busy, changed, cpu, crowd, lone, memory, mirrors, mount, small, small_files, swarm, tls
 
 SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd": crowd.with_circus_get,

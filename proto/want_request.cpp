@@ -1,4 +1,4 @@
-#include "server/gateway/want_request.h"
+#include "proto/want_request.h"
 
 #include "proto/frame_decoder.h"
 

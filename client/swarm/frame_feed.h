@@ -1,0 +1,43 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "client/fetch/transfer.h"
+#include "proto/swarm_frames.h"
+
+namespace circus {
+
+// One POST whose response is a stream of swarm frames. The rate limit does not hold it up.
+class FrameFeed final : private Transfer::Receiver {
+ public:
+  // `on_frame` returns whether to go on. Neither it nor `wake` may make or destroy a transfer.
+  // `wake` is called after each piece of the response, and at its end.
+  FrameFeed(Engine& engine, HttpRequest request, std::function<bool(SwarmFrame)> on_frame,
+            std::function<void()> wake);
+
+  // Call regularly with the time that has passed. Ends a response that has been silent for `limit`.
+  void age(Duration passed, Duration limit);
+
+  [[nodiscard]] bool ended() const { return !transfer_; }
+  // The HTTP status, or 0 before there is one.
+  [[nodiscard]] int status() const { return head_.status; }
+  // Why it failed. A response that just ended, or that `on_frame` stopped, has none.
+  [[nodiscard]] const std::optional<Setback>& setback() const { return setback_; }
+
+ private:
+  bool on_head(const ResponseHead& head) override;
+  bool on_body(std::string_view bytes) override;
+  void on_end(std::optional<Setback> setback) override;
+
+  const std::function<bool(SwarmFrame)> on_frame_;
+  const std::function<void()> wake_;
+  ResponseHead head_;
+  std::string error_body_;
+  FrameDecoder decoder_;
+  Duration silence_{};
+  std::optional<Setback> setback_;
+  std::optional<Transfer> transfer_;
+};
+
+}  // namespace circus

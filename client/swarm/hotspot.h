@@ -1,0 +1,69 @@
+#pragma once
+
+#include <functional>
+#include <list>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "client/fetch/download.h"
+
+namespace circus {
+
+class OriginLink;
+class PeerServer;
+
+// A program's part in swarms: its port, which opens with the first of them, and the finished files
+// that it still serves. It must outlive the downloads that use it, and the engine must outlive it.
+class Hotspot {
+ public:
+  // A smaller file has come before its swarm could form.
+  static constexpr uint64_t kMinSwarmBytes = 1 * kMiB;
+  static constexpr Duration kDefaultSeedTime = 5s;
+  static constexpr size_t kMaxSeeds = 32;  // Past this, the oldest is given up.
+
+  struct Options {
+    // ADDRESS:PORT; empty for any free port on all addresses; nothing to serve nobody.
+    std::optional<std::string> listen = "";
+    uint64_t max_upload_bytes_per_second = 0;
+    // How long to serve a finished file. Without it: while a peer follows us, up to the default.
+    std::optional<Duration> seed_time;
+  };
+  // Takes ADDRESS:PORT or "none".
+  static Result<std::optional<std::string>> parse_listen(const std::string& text);
+
+  Hotspot(Engine& engine, Options options);
+  Hotspot(const Hotspot&) = delete;
+  Hotspot& operator=(const Hotspot&) = delete;
+  ~Hotspot();
+
+  // The options for one download that is to use peers.
+  [[nodiscard]] DownloadOptions with_peers(DownloadOptions options);
+
+  // Whether a finished file is still being served.
+  [[nodiscard]] bool seeding() const { return !seeds_.empty(); }
+  // How many peers follow those.
+  [[nodiscard]] size_t audience() const;
+  // Calls back once, from the loop, when seeding() is false.
+  void when_done(std::function<void()> callback);
+
+ private:
+  struct Seed;
+  struct Past;
+
+  std::unique_ptr<Gatherer> make_gatherer(GatherContext context, Gather plan,
+                                          const std::shared_ptr<Past>& past);
+  // Null if we cannot serve.
+  PeerServer* server_for(bool tls, const Notify& notify);
+  void tend_seeds();
+
+  Engine& engine_;
+  const Options options_;
+  std::map<bool, std::unique_ptr<PeerServer>> servers_;  // By whether they speak TLS.
+  std::list<Seed> seeds_;
+  Timer ticker_;
+  std::function<void()> on_done_;
+};
+
+}  // namespace circus

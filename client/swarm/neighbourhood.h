@@ -1,0 +1,48 @@
+#pragma once
+
+#include <array>
+#include <deque>
+#include <map>
+#include <optional>
+#include <random>
+
+#include "client/swarm/gauge.h"
+#include "client/swarm/stock.h"
+#include "proto/swarm_frames.h"
+
+namespace circus {
+
+// The few peers whose news we follow, out of all that the origin names. No I/O, no clock.
+class Neighbourhood {
+ public:
+  static constexpr size_t kMaxCandidates = kMaxNeighbours;
+  static constexpr size_t kMaxShunned = 1024;
+
+  struct Neighbour {
+    std::optional<PeerAddress> address;  // None while the slot is empty.
+    Gauge gauge;  // The slot is not used again before its requests have ended.
+  };
+
+  explicit Neighbourhood(uint64_t seed) : random_(seed) {}
+
+  void introduce(const PeerAddress& address, Instant now);
+  // Moves a candidate into an empty slot.
+  [[nodiscard]] std::optional<Slot> admit();
+  // A neighbour that should make way for a candidate: a slow one, or else any that is idle. Making
+  // way is what gives those who join a large swarm late someone to serve.
+  [[nodiscard]] std::optional<Slot> dispensable();
+  // Empties the slot, and takes no interest in that peer before `until`.
+  void remove(Slot slot, Instant until);
+
+  [[nodiscard]] Neighbour& operator[](Slot slot) { return slots_[slot]; }
+  [[nodiscard]] size_t size() const { return size_; }
+
+ private:
+  std::minstd_rand random_;
+  std::array<Neighbour, kMaxNeighbours> slots_;
+  size_t size_ = 0;
+  std::deque<PeerAddress> candidates_;
+  std::map<PeerAddress, Instant> shunned_;
+};
+
+}  // namespace circus

@@ -1,0 +1,83 @@
+#include "client/swarm/origin_link.h"
+
+#include <fmt/core.h>
+
+#include <utility>
+
+namespace circus {
+
+OriginLink::OriginLink(Engine& engine, std::string url, const std::string& version,
+                       PeerServer* server, std::shared_ptr<Share> share, Listener listener)
+    : engine_(engine),
+      url_(std::move(url)),
+      server_(server),
+      share_(std::move(share)),
+      listener_(std::move(listener)),
+      news_(
+          engine,
+          request(kSwarmJoin,
+                  share_ ? Join{version, server->port(), server->pin()} : Join{version}),
+          [this](const SwarmFrame& frame) { return take(frame); }, [this] { listener_.wake(); }) {}
+
+OriginLink::~OriginLink() {
+  if (share_) share_->withdraw();
+}
+
+HttpRequest OriginLink::request(std::string_view purpose, const SwarmFrame& frame) const {
+  return {.url = url_,
+          .headers = {fmt::format("{}: {}", kSwarmHeader, purpose)},
+          .body = encode_swarm_frame(frame)};
+}
+
+bool OriginLink::take(const SwarmFrame& frame) {
+  const auto* const welcome = std::get_if<Welcome>(&frame);
+  // The secret goes into a header.
+  const auto is_visible = [](char c) { return c > ' ' && c <= '~'; };
+  if (const auto* const ending = std::get_if<Ending>(&frame);
+      ending != nullptr && ending->status != Ending::Status::kComplete) {
+    trouble_ = {.answered = true, .ending = *ending};
+  } else if (welcome != nullptr && !welcome_ && std::ranges::all_of(welcome->secret, is_visible)) {
+    welcome_ = *welcome;
+    if (share_) server_->offer(welcome->secret, share_);
+  } else if (!welcome_ || !listener_.on_news(frame)) {
+    trouble_ = {.setback = Setback{{Fault::kBadData, "the server's news does not fit the file"}}};
+  }
+  return !trouble_;
+}
+
+void OriginLink::advance(Duration passed, Duration stall_timeout) {
+  news_.age(passed, stall_timeout);
+  if (news_.ended() && !trouble_) {
+    const Setback closed{{Fault::kNetwork, "the connection closed before the end"}};
+    trouble_ = {.answered = news_.status() != 0, .setback = news_.setback().value_or(closed)};
+  }
+  if (telling_) telling_->age(passed, stall_timeout);
+  if (telling_ && telling_->ended()) {
+    // The tracker would wait for ever to hear of our grants. Joining anew may find it again.
+    if (telling_->setback() && !trouble_) {
+      trouble_ = {.setback = Setback{{Fault::kNetwork, telling_->setback()->error.message}}};
+    }
+    telling_.reset();
+  }
+  send_standing();
+}
+
+void OriginLink::tell(Standing standing) {
+  untold_ = std::move(standing);
+  send_standing();
+}
+
+void OriginLink::send_standing() {
+  if (trouble_) untold_.reset();
+  if (!untold_ || telling_ || !welcome_) return;
+  Standing standing = *std::exchange(untold_, std::nullopt);
+  standing.token = welcome_->token;
+  standing.traffic.to_peers = share_ ? share_->sent_bytes() : 0;
+  telling_.emplace(
+      engine_, request(kSwarmStanding, standing), [](const SwarmFrame&) { return true; },
+      [this] { listener_.wake(); });
+}
+
+bool OriginLink::refused() const { return news_.status() == 400 || news_.status() == 403; }
+
+}  // namespace circus

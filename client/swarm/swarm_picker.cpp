@@ -1,0 +1,294 @@
+#include "client/swarm/swarm_picker.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace circus {
+namespace {
+
+constexpr Duration kShunGone = 5s;
+constexpr Duration kShunSlow = 15s;
+
+// A peer is dropped when a request is older than this, and needs as long again to finish.
+constexpr Duration kMinStraggle = 500ms;
+constexpr int kHopsToStraggle = 4;
+
+// What we keep asked for, as time at our rate. More would only make each block's hop longer.
+constexpr Duration kPeerBacklog = 300ms;
+constexpr double kWeightOfNewRequest = 0.125;
+constexpr double kOriginAdvantage = 1.5;
+// We measure the origin while it serves a few. If all the members turned to it, each would get
+// less.
+constexpr double kMembersServedAtOnce = 8;
+// The origin's rate is worth measuring if this much is left, and this much more for each member.
+constexpr Duration kMinLeftToProbe = 1s;
+constexpr Duration kLeftToProbePerMember = 250ms;
+
+constexpr Duration kMinStandingInterval = 1s;
+constexpr Duration kStandingIntervalPerMember = 10ms;
+
+}  // namespace
+
+SwarmPicker::SwarmPicker(const Geometry& geometry, const BlockSet& held, uint64_t seed)
+    : geometry_(geometry),
+      lacking_(held.complement()),
+      stock_(lacking_, seed),
+      neighbours_(seed + 1),
+      random_(seed + 2) {}
+
+template <typename Visit>
+void SwarmPicker::for_gauges(const Request& request, Visit visit) {
+  visit(request.peer ? from_peers_ : from_origin_);
+  if (request.peer) visit(neighbours_[*request.peer].gauge);
+}
+
+void SwarmPicker::note_peers(const Peers& peers, Instant now) {
+  for (const PeerAddress& address : peers.addresses) neighbours_.introduce(address, now);
+}
+
+bool SwarmPicker::note_grant(BlockRun run) {
+  if (grants_.size() + finished_grants_.size() + kMaxOriginRequests >= kMaxFinishedGrants) {
+    return false;
+  }
+  grants_.push_back(run);
+  return true;
+}
+
+bool SwarmPicker::part_with(Slot slot, Parting parting, Instant now) {
+  if (!neighbours_[slot].address) return false;
+  const Duration shun = parting == Parting::kGone ? kShunGone : kShunSlow;
+  neighbours_.remove(slot, parting == Parting::kFaulty ? kNever : now + shun);
+  stock_.forget(slot, now);
+  actions_.emplace_back(Unfollow{slot});
+  return true;
+}
+
+void SwarmPicker::note_lost(BlockIndex block, Instant now) {
+  if (lacking_.contains(block)) return;
+  lacking_.insert(block);
+  const bool freed_later = std::ranges::any_of(requests_, [block](const auto& entry) {
+    return std::ranges::binary_search(entry.second.blocks, block);
+  });
+  if (!freed_later) stock_.put_back(block, now);
+}
+
+void SwarmPicker::note_bytes(RequestId id, uint64_t bytes, Instant now) {
+  Request& request = requests_.at(id);
+  for_gauges(request, [&](Gauge& gauge) {
+    if (request.received_bytes == 0) gauge.note_first_byte(now - request.started);
+    gauge.note_bytes(bytes);
+  });
+  request.received_bytes += bytes;
+  request.last_heard = now;
+}
+
+void SwarmPicker::excuse(RequestId id, Duration time) {
+  Request& request = requests_.at(id);
+  request.excused += time;
+  request.last_heard += time;
+}
+
+void SwarmPicker::note_end(RequestId id, Instant now) {
+  const Request request = std::move(requests_.extract(id).mapped());
+  const Duration took = now - request.started;
+  for_gauges(request, [&](Gauge& gauge) {
+    gauge.close(request.size_bytes, request.received_bytes, took, now);
+  });
+  for (const BlockIndex block : request.blocks) {
+    if (lacking_.contains(block)) stock_.put_back(block, now);
+  }
+  if (request.grant) finished_grants_.push_back(*request.grant);
+  if (!request.peer || request.received_bytes < request.size_bytes) return;
+  const double rate = 1 / to_seconds(std::max(took, Gauge::kMinRequestTime));
+  usual_requests_per_second_ += (rate - usual_requests_per_second_) *
+                                (usual_requests_per_second_ > 0 ? kWeightOfNewRequest : 1);
+}
+
+std::vector<SwarmPicker::Action> SwarmPicker::decide(Instant now) {
+  if (now >= next_tick_) {
+    next_tick_ = now + kTick / 2;
+    from_origin_.advance(now);
+    from_peers_.advance(now);
+    for (Slot slot = 0; slot < Slot{kMaxNeighbours}; ++slot) neighbours_[slot].gauge.advance(now);
+    drop_stragglers(now);
+    may_repeat_ = true;
+  }
+  renew_neighbours(now);
+  ask_peers(now);
+  ask_origin(now);
+  return std::exchange(actions_, {});
+}
+
+std::optional<Standing> SwarmPicker::take_standing(bool has_audience, Instant now) {
+  const Tide& tide = patience_.tide();
+  const bool wants_peers = !complete() && neighbours_.size() < kMaxNeighbours * 3 / 4 &&
+                           tide.members > neighbours_.size() + 1;
+  const Duration interval =
+      wants_peers ? kMinStandingInterval
+                  : std::max(kMinStandingInterval, tide.members * kStandingIntervalPerMember);
+  const bool completed = complete() && last_standing_.held_blocks < geometry_.block_count();
+  if (finished_grants_.empty() && has_audience == last_standing_.has_audience && !completed &&
+      now < last_standing_at_ + interval) {
+    return std::nullopt;
+  }
+  last_standing_at_ = now;
+  last_standing_ = {.has_audience = has_audience,
+                    .wants_peers = wants_peers,
+                    .held_blocks = held_blocks(),
+                    .next_lacking = lacking_.next(tide.granted).value_or(geometry_.block_count()),
+                    .appetite = geometry_.blocks_for(from_origin_.request_bytes()),
+                    .finished_grants = std::exchange(finished_grants_, {})};
+  return last_standing_;
+}
+
+void SwarmPicker::drop_stragglers(Instant now) {
+  for (const auto& [id, request] : requests_) {
+    if (request.peer && straggles(request, now)) part_with(*request.peer, Parting::kSlow, now);
+  }
+}
+
+bool SwarmPicker::straggles(const Request& request, Instant now) const {
+  const Duration limit = kMinStraggle + kHopsToStraggle * hop();
+  const Duration age = now - request.started - request.excused;
+  if (age < limit || request.received_bytes >= request.size_bytes) return false;
+  if (now - request.last_heard > limit) return true;
+  // With nothing to compare it with, a slow peer may be a slow link of our own.
+  if (usual_requests_per_second_ == 0 && !from_origin_.has_delivered()) return false;
+  const auto left_bytes = static_cast<double>(request.size_bytes - request.received_bytes);
+  return to_seconds(age) * left_bytes >
+         to_seconds(limit) * static_cast<double>(request.received_bytes);
+}
+
+void SwarmPicker::renew_neighbours(Instant now) {
+  if (complete()) {
+    for (size_t slot = 0; slot < kMaxNeighbours; ++slot) {
+      part_with(static_cast<Slot>(slot), Parting::kGone, now);
+    }
+    return;
+  }
+  for (;;) {
+    if (const std::optional<Slot> slot = neighbours_.admit()) {
+      actions_.emplace_back(Follow{*slot, *neighbours_[*slot].address});
+    } else if (const std::optional<Slot> idle = neighbours_.dispensable()) {
+      part_with(*idle, Parting::kGone, now);
+    } else {
+      return;
+    }
+  }
+}
+
+void SwarmPicker::ask_origin(Instant now) {
+  const auto has_room = [this] {
+    return from_origin_.open_requests() < kMaxOriginRequests && from_origin_.running_dry(kTick);
+  };
+  while (!grants_.empty() && has_room()) {
+    const BlockRun run = grants_.front();
+    grants_.pop_front();
+    std::vector<BlockIndex> blocks = free_in(run, run.count);
+    if (blocks.empty()) {
+      finished_grants_.push_back(run.first);
+    } else {
+      start({.blocks = std::move(blocks), .grant = run.first}, now);
+    }
+  }
+  while (may_repeat_ && has_room()) {
+    std::vector<BlockIndex> blocks = blocks_to_repeat(now);
+    may_repeat_ = !blocks.empty();
+    if (may_repeat_) start({.blocks = std::move(blocks)}, now);
+  }
+}
+
+std::vector<BlockIndex> SwarmPicker::blocks_to_repeat(Instant now) {
+  const uint32_t count = geometry_.blocks_for(from_origin_.request_bytes());
+  const Tide& tide = patience_.tide();
+  if (neighbours_.size() == 0) return free_in({0, tide.granted}, count);
+  // In a swarm that reaches beyond our neighbours, what they lack may yet come while they keep us
+  // busy. And a busy origin makes everyone more patient, or repeats would crowd out the new blocks
+  // and so cause more repeats.
+  std::vector<BlockIndex> blocks;
+  if (tide.members <= kMaxNeighbours + 1 || from_peers_.open_requests() < kMinPeerRequests) {
+    const Duration slower_hop = std::max<Duration>(hop(), std::chrono::milliseconds(tide.grant_ms));
+    blocks = patience_.overdue(stock_, count, slower_hop, now);
+  }
+  if (blocks.empty() && origin_beats_peers()) blocks = free_in({0, tide.settled}, count);
+  return blocks;
+}
+
+bool SwarmPicker::origin_beats_peers() const {
+  if (!from_peers_.settled()) return false;
+  const uint32_t members = patience_.tide().members;
+  if (from_origin_.rate() > 0) {
+    const double crowding = std::max(1.0, members / kMembersServedAtOnce);
+    return from_origin_.rate() / crowding > kOriginAdvantage * from_peers_.rate();
+  }
+  const double left_bytes = static_cast<double>(lacking_.count()) * geometry_.block_bytes();
+  const Duration worthwhile = kMinLeftToProbe + members * kLeftToProbePerMember;
+  return from_origin_.open_requests() == 0 &&
+         left_bytes > from_peers_.rate() * to_seconds(worthwhile);
+}
+
+void SwarmPicker::ask_peers(Instant now) {
+  while (
+      from_peers_.open_requests() < kMinPeerRequests ||
+      (from_peers_.open_requests() < kMaxPeerRequests && from_peers_.running_dry(kPeerBacklog))) {
+    const std::optional<Slot> slot = best_peer();
+    if (!slot) return;
+    const uint32_t count = geometry_.blocks_for(neighbours_[*slot].gauge.request_bytes());
+    start({.peer = slot, .blocks = stock_.rarest(*slot, count)}, now);
+  }
+}
+
+// The one that should be done soonest. A rate takes in the round trips, so being near counts too.
+std::optional<Slot> SwarmPicker::best_peer() {
+  std::optional<Slot> best;
+  double best_rate = -1;
+  const size_t first = random_();
+  for (size_t step = 0; step < kMaxNeighbours; ++step) {
+    const auto slot = static_cast<Slot>((first + step) % kMaxNeighbours);
+    const Gauge& gauge = neighbours_[slot].gauge;
+    if (!stock_.offers(slot) || gauge.open_requests() >= kMaxRequestsPerPeer ||
+        !gauge.running_dry(kTick)) {
+      continue;
+    }
+    if (gauge.rate() == 0) return slot;
+    const double rate = gauge.rate() / static_cast<double>(gauge.open_requests() + 1);
+    if (rate > best_rate) {
+      best = slot;
+      best_rate = rate;
+    }
+  }
+  return best;
+}
+
+void SwarmPicker::start(Request request, Instant now) {
+  std::ranges::sort(request.blocks);
+  for (const BlockIndex block : request.blocks) {
+    stock_.take(block);
+    request.size_bytes += geometry_.range_of(block).size;
+  }
+  request.started = request.last_heard = now;
+  for_gauges(request, [&](Gauge& gauge) { gauge.open(request.size_bytes, now); });
+  actions_.emplace_back(Fetch{++last_request_, request.peer, runs_of(request.blocks)});
+  requests_.emplace(last_request_, std::move(request));
+}
+
+std::vector<BlockIndex> SwarmPicker::free_in(BlockRun run, uint32_t count) const {
+  std::vector<BlockIndex> blocks;
+  for (auto block = stock_.free().next(run.first);
+       block && *block < run.end() && blocks.size() < count;
+       block = stock_.free().next(*block + 1)) {
+    blocks.push_back(*block);
+  }
+  return blocks;
+}
+
+Duration SwarmPicker::hop() const {
+  if (usual_requests_per_second_ > 0) {
+    return std::chrono::round<Duration>(
+        std::chrono::duration<double>(1 / usual_requests_per_second_));
+  }
+  return std::max<Duration>(Gauge::kMinRequestTime,
+                            std::chrono::milliseconds(patience_.tide().grant_ms));
+}
+
+}  // namespace circus

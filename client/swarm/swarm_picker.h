@@ -1,0 +1,129 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <variant>
+#include <vector>
+
+#include "client/swarm/neighbourhood.h"
+#include "client/swarm/patience.h"
+
+namespace circus {
+
+// One member's decisions: whom to follow, what to ask of whom, and when to give up on a peer. It
+// takes events and gives actions. No block is ever asked of two sources at once, so nothing that a
+// peer sends can overwrite a good block. No I/O, no clock.
+class SwarmPicker {
+ public:
+  static constexpr size_t kMaxOriginRequests = 3;
+  static constexpr size_t kMaxRequestsPerPeer = 3;
+  static constexpr size_t kMinPeerRequests = 4;
+  static constexpr size_t kMaxPeerRequests = 10;
+  // decide() should be called at least this often.
+  static constexpr Duration kTick = 50ms;
+
+  using RequestId = uint64_t;
+  struct Follow {
+    Slot slot;
+    PeerAddress address;
+  };
+  // Also cuts the neighbour's requests, each of which must still be ended.
+  struct Unfollow {
+    Slot slot;
+  };
+  struct Fetch {
+    RequestId id;
+    std::optional<Slot> peer;  // None for the origin.
+    std::vector<BlockRun> runs;
+  };
+  using Action = std::variant<Follow, Unfollow, Fetch>;
+
+  enum class Parting {
+    kGone,    // It has left, or could not be reached.
+    kSlow,    // It may do better later.
+    kFaulty,  // It sent wrong bytes, or lacked what it claimed. For good.
+  };
+
+  SwarmPicker(const Geometry& geometry, const BlockSet& held, uint64_t seed);
+
+  // The origin's news. Runs must lie inside the file.
+  void note_hashed(BlockIndex end) { stock_.note_hashed(end); }
+  void note_peers(const Peers& peers, Instant now);
+  void note_tide(const Tide& tide, Instant now) { patience_.note_tide(tide, now); }
+  // Returns false if the origin has granted more than it would ever leave open.
+  bool note_grant(BlockRun run);
+  // A neighbour's.
+  void note_have(Slot slot, BlockRun run) { stock_.add(slot, run); }
+  // Returns whether the slot had a neighbour.
+  bool part_with(Slot slot, Parting parting, Instant now);
+
+  void note_bytes(RequestId id, uint64_t bytes, Instant now);
+  // It was we who held the request up for this long.
+  void excuse(RequestId id, Duration time);
+  void note_held(BlockIndex block) { lacking_.erase(block); }
+  // A block that was held has turned out to be wrong. Does nothing for any other.
+  void note_lost(BlockIndex block, Instant now);
+  // No more of its bytes will be written. What it did not bring is free again.
+  void note_end(RequestId id, Instant now);
+
+  [[nodiscard]] std::vector<Action> decide(Instant now);
+  // What to tell the tracker, if that is due. The caller adds what it alone knows.
+  [[nodiscard]] std::optional<Standing> take_standing(bool has_audience, Instant now);
+
+  [[nodiscard]] bool complete() const { return lacking_.empty(); }
+  [[nodiscard]] uint32_t held_blocks() const { return geometry_.block_count() - lacking_.count(); }
+  [[nodiscard]] size_t neighbours() const { return neighbours_.size(); }
+
+ private:
+  struct Request {
+    std::optional<Slot> peer;
+    std::vector<BlockIndex> blocks;
+    std::optional<BlockIndex> grant;
+    uint64_t size_bytes = 0;
+    uint64_t received_bytes = 0;
+    Instant started;
+    Instant last_heard;
+    Duration excused{};
+  };
+
+  void drop_stragglers(Instant now);
+  [[nodiscard]] bool straggles(const Request& request, Instant now) const;
+  void renew_neighbours(Instant now);
+  void ask_origin(Instant now);
+  [[nodiscard]] std::vector<BlockIndex> blocks_to_repeat(Instant now);
+  [[nodiscard]] bool origin_beats_peers() const;
+  void ask_peers(Instant now);
+  [[nodiscard]] std::optional<Slot> best_peer();
+  void start(Request request, Instant now);
+
+  // Up to `count` free blocks of the run, from its start.
+  [[nodiscard]] std::vector<BlockIndex> free_in(BlockRun run, uint32_t count) const;
+  [[nodiscard]] Duration hop() const;
+  // Calls `visit` with each gauge that the request counts towards.
+  template <typename Visit>
+  void for_gauges(const Request& request, Visit visit);
+
+  const Geometry geometry_;
+  BlockSet lacking_;
+  Stock stock_;
+  Neighbourhood neighbours_;
+  Patience patience_;
+  std::minstd_rand random_;
+
+  std::map<RequestId, Request> requests_;
+  RequestId last_request_ = 0;
+  std::vector<Action> actions_;
+  Instant next_tick_;
+  bool may_repeat_ = false;  // A search that finds nothing is not made again before the next tick.
+
+  Gauge from_origin_;
+  Gauge from_peers_;
+  double usual_requests_per_second_ = 0;  // Of one request to a peer. Slow peers weigh little.
+
+  std::deque<BlockRun> grants_;  // Not started yet.
+  std::vector<BlockIndex> finished_grants_;
+  Standing last_standing_;
+  Instant last_standing_at_;
+};
+
+}  // namespace circus

@@ -1,0 +1,152 @@
+#include "server/swarm/swarms.h"
+
+#include <algorithm>
+
+#include "server/store/random_token.h"
+#include "server/store/subscription.h"
+
+namespace circus {
+namespace {
+
+constexpr Duration kTendInterval = 100ms;
+constexpr Duration kSwarmCheckInterval = 1s;
+constexpr uint64_t kHashedAheadBytes = Tracker::kMaxGrantBytes;
+
+// Counts what a member's figures have grown by.
+void add_growth(Traffic& total, const Traffic& before, const Traffic& after) {
+  for (const auto field : {&Traffic::from_origin, &Traffic::from_peers, &Traffic::to_peers}) {
+    total.*field += after.*field - before.*field;
+  }
+}
+
+// A member's figures are its own word. They never fall, and stay within what is possible.
+Traffic plausible(Traffic reported, const Traffic& before, uint64_t file_bytes) {
+  constexpr uint64_t kMaxCopies = 64;
+  for (const auto field : {&Traffic::from_origin, &Traffic::from_peers, &Traffic::to_peers}) {
+    reported.*field = std::clamp(reported.*field, before.*field, kMaxCopies * file_bytes);
+  }
+  return reported;
+}
+
+}  // namespace
+
+Swarms::Swarm::Swarm(EventLoop& loop, std::shared_ptr<ActiveFile> active)
+    : file(std::move(active)),
+      secret(random_token()),
+      tender(loop),
+      tracker(file->file().geometry(), std::random_device()()) {}
+
+Swarms::Membership::Membership(Swarms& swarms, EventLoop& loop,
+                               const std::shared_ptr<ActiveFile>& file, const PeerAddress& address,
+                               Wakeup wakeup)
+    : swarms_(swarms), wakeup_(std::move(wakeup)) {
+  std::unique_lock lock(swarms_.mutex_);
+  std::shared_ptr<Swarm>& swarm = swarms_.swarms_[file.get()];
+  const bool founder = !swarm;
+  if (founder) swarm = std::make_shared<Swarm>(loop, file);
+  swarm_ = swarm;
+  id_ = swarm_->tracker.join(address, Clock::now());
+  welcome_ = {random_token(), swarm_->secret};
+  swarm_->members[id_] = swarms_.by_token_[welcome_.token] = this;
+  advance(*swarm_);
+  lock.unlock();
+  if (founder) loop.spawn(swarms_.tend(loop, swarm_));
+}
+
+Swarms::Membership::~Membership() {
+  const std::lock_guard lock(swarms_.mutex_);
+  swarms_.by_token_.erase(welcome_.token);
+  swarm_->members.erase(id_);
+  swarm_->tracker.leave(id_);
+  advance(*swarm_);
+  if (swarm_->members.empty()) swarms_.swarms_.erase(swarm_->file.get());
+}
+
+Result<Swarms::Membership::News> Swarms::Membership::take_news() {
+  const std::lock_guard lock(swarms_.mutex_);
+  if (swarm_->failure) return fail(*swarm_->failure);
+  return News{swarm_->tracker.take_news(id_), swarm_->tracker.tide(), swarm_->hashed};
+}
+
+bool Swarms::note(Standing standing) {
+  const std::lock_guard lock(mutex_);
+  const auto entry = by_token_.find(standing.token);
+  if (entry == by_token_.end()) return false;
+  Swarm& swarm = *entry->second->swarm_;
+  const MemberId id = entry->second->id_;
+  const Traffic before = swarm.tracker.members().at(id).standing.traffic;
+  standing.traffic =
+      plausible(standing.traffic, before, swarm.file->file().geometry().file_bytes());
+  add_growth(swarm.traffic, before, standing.traffic);
+  add_growth(traffic_, before, standing.traffic);
+  swarm.tracker.note(id, std::move(standing), Clock::now());
+  advance(swarm);
+  return true;
+}
+
+void Swarms::advance(Swarm& swarm) {
+  const std::vector<MemberId> granted = swarm.tracker.advance(Clock::now());
+  for (const MemberId id : granted) swarm.members.at(id)->wakeup_.notify();
+  if (!granted.empty() || swarm.members.empty()) swarm.tender.notify();
+}
+
+Task<> Swarms::tend(EventLoop& loop, std::shared_ptr<Swarm> swarm) {
+  OpenFile& file = swarm->file->file();
+  const Geometry& geometry = file.geometry();
+  std::optional<Subscription> hashing;
+  hashing.emplace(loop, swarm->file, Demand{{geometry.all()}, Demand::Need::kHashes, true},
+                  swarm->tender, "swarm");
+  Result<BlockIndex> hashed = 0;
+  Instant next_check = Clock::now() + kSwarmCheckInterval;
+
+  while (const std::optional<BlockIndex> goal = update(*swarm, hashed)) {
+    Result<> outcome;
+    bool more = false;
+    if (hashing && *hashed < *goal) {
+      const auto run = co_await hashing->poll(kMaxBlockCount);
+      if (!run) outcome = fail(run.error());
+      if (hashing->done()) hashing.reset();
+      const BlockIndex end = swarm->file->hashed_up_to();
+      more = run && (!run->empty() || end > *hashed);
+      hashed = end;
+    }
+    if (outcome && Clock::now() >= next_check) {
+      outcome = co_await file.check(loop);
+      next_check = Clock::now() + kSwarmCheckInterval;
+    }
+    if (outcome && loop.draining()) outcome = fail("the server is shutting down", ECANCELED);
+    if (!outcome) hashed = fail(outcome.error());
+    const Deadline deadline{Clock::now() + kTendInterval, true};
+    if (outcome && !more) co_await swarm->tender.wait(deadline);
+  }
+}
+
+std::optional<BlockIndex> Swarms::update(Swarm& swarm, const Result<BlockIndex>& hashed) {
+  const std::lock_guard lock(mutex_);
+  if (!hashed) swarm.failure = hashed.error();
+  if (!hashed || swarm.members.empty()) return std::nullopt;
+  swarm.tracker.note_hashed(swarm.hashed = *hashed);
+  advance(swarm);
+  return swarm.tracker.tide().granted + swarm.file->file().geometry().blocks_for(kHashedAheadBytes);
+}
+
+std::optional<Swarms::Snapshot> Swarms::snapshot(const ActiveFile& file, size_t max_members) const {
+  const std::lock_guard lock(mutex_);
+  const auto entry = swarms_.find(&file);
+  if (entry == swarms_.end()) return std::nullopt;
+  const Swarm& swarm = *entry->second;
+  Snapshot snapshot{swarm.members.size(), swarm.tracker.tide().granted, swarm.traffic};
+  for (const auto& [id, membership] : swarm.members) {
+    if (snapshot.members.size() == max_members) break;
+    const Tracker::Member& member = swarm.tracker.members().at(id);
+    snapshot.members.push_back({id, member.address, member.standing});
+  }
+  return snapshot;
+}
+
+Swarms::Totals Swarms::totals() const {
+  const std::lock_guard lock(mutex_);
+  return {swarms_.size(), by_token_.size(), traffic_};
+}
+
+}  // namespace circus

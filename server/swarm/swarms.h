@@ -1,0 +1,98 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "common/loop/wakeup.h"
+#include "server/store/active_file.h"
+#include "server/swarm/tracker.h"
+
+namespace circus {
+
+// Every swarm that has a member: one for each version of a file. Thread-safe; nothing blocks.
+class Swarms {
+  struct Swarm;
+
+ public:
+  // One member's place, for as long as this lives.
+  class Membership {
+   public:
+    // `wakeup` is notified when there is news that should not wait.
+    Membership(Swarms& swarms, EventLoop& loop, const std::shared_ptr<ActiveFile>& file,
+               const PeerAddress& address, Wakeup wakeup);
+    Membership(const Membership&) = delete;
+    Membership& operator=(const Membership&) = delete;
+    ~Membership();
+
+    struct News : Tracker::News {
+      Tide tide;
+      BlockIndex hashed = 0;
+    };
+    // Fails once the file has changed or cannot be read.
+    Result<News> take_news();
+    [[nodiscard]] const Welcome& welcome() const { return welcome_; }
+
+   private:
+    friend Swarms;
+
+    Swarms& swarms_;
+    std::shared_ptr<Swarm> swarm_;
+    MemberId id_ = 0;
+    Welcome welcome_;
+    const Wakeup wakeup_;
+  };
+
+  struct Snapshot {
+    struct Member {
+      MemberId id;
+      PeerAddress address;
+      Standing standing;
+    };
+    size_t member_count = 0;
+    BlockIndex granted = 0;
+    Traffic traffic;  // Of all who have been members.
+    std::vector<Member> members;
+  };
+  struct Totals {
+    size_t swarms = 0;
+    size_t members = 0;
+    Traffic traffic;  // Since the server started, as the members report it.
+  };
+
+  // Returns whether its token is that of a member.
+  bool note(Standing standing);
+
+  [[nodiscard]] std::optional<Snapshot> snapshot(const ActiveFile& file, size_t max_members) const;
+  [[nodiscard]] Totals totals() const;
+
+ private:
+  struct Swarm {
+    Swarm(EventLoop& loop, std::shared_ptr<ActiveFile> active);
+
+    const std::shared_ptr<ActiveFile> file;
+    const std::string secret;
+    const Wakeup tender;
+    Tracker tracker;
+    std::map<MemberId, const Membership*> members;
+    BlockIndex hashed = 0;
+    std::optional<Error> failure;
+    Traffic traffic;
+  };
+
+  // Has the file hashed a little ahead of the grants, which also reads it ahead for them.
+  Task<> tend(EventLoop& loop, std::shared_ptr<Swarm> swarm);
+  // Returns how far the file should be hashed by now, or nothing if the swarm has ended.
+  std::optional<BlockIndex> update(Swarm& swarm, const Result<BlockIndex>& hashed);
+  // With the mutex held.
+  static void advance(Swarm& swarm);
+
+  mutable std::mutex mutex_;
+  std::map<const ActiveFile*, std::shared_ptr<Swarm>> swarms_;
+  std::map<std::string, const Membership*> by_token_;
+  Traffic traffic_;
+};
+
+}  // namespace circus

@@ -1,0 +1,60 @@
+// A file's swarm on the status page: what each member has, and who supplied it.
+
+import { find, instantiate, keyedViews, setText } from "./dom.js";
+import { formatBytes, formatCount } from "./units.js";
+
+/**
+ * @typedef {{id: number, address: string | null, held_blocks: number, origin_bytes: number,
+ *   peer_bytes: number, uploaded_bytes: number}} Member
+ * @typedef {{size: number, origin_bytes: number, peer_bytes: number, members: Member[]}} Swarm
+ */
+
+/** @param {Member | Swarm} figures */
+function sourcesOf(figures) {
+  const origin = formatBytes(figures.origin_bytes);
+  return `${origin} from this server, ${formatBytes(figures.peer_bytes)} from peers`;
+}
+
+class MemberLane {
+  constructor() {
+    this.element = instantiate("#member")[0];
+  }
+
+  /**
+   * @param {Member} member
+   * @param {number} blocks
+   * @param {number} size
+   */
+  show(member, blocks, size) {
+    const part = (/** @type {string} */ selector) => find(selector, this.element);
+    setText(part(".address"), member.address || `Peer ${member.id}`);
+    part(".sources").title = sourcesOf(member);
+    part(".sent").style.width = `${100 * member.origin_bytes / size}%`;
+    part(".traded").style.width = `${100 * member.peer_bytes / size}%`;
+    setText(part(".rate"), `gave ${formatBytes(member.uploaded_bytes)}`);
+    setText(part(".share"), `${Math.min(100, Math.floor(100 * member.held_blocks / blocks))}%`);
+  }
+}
+
+export class SwarmView {
+  /** @param {HTMLElement} card */
+  constructor(card) {
+    this.card = card;
+    this.lanesFor = keyedViews(find(".members", card),
+      (/** @type {Member} */ member) => member.id, () => new MemberLane());
+  }
+
+  /**
+   * @param {Swarm | null} swarm
+   * @param {number} blocks Of the file.
+   * @param {number} size
+   */
+  show(swarm, blocks, size) {
+    find(".swarm", this.card).hidden = find(".key.traded", this.card).hidden = !swarm;
+    if (!swarm) return;
+    setText(find(".swarm-facts", this.card),
+      `Swarm of ${formatCount(swarm.size, "client")}: ${sourcesOf(swarm)}`);
+    this.lanesFor(swarm.members).forEach(
+      (lane, index) => lane.show(swarm.members[index], blocks, size));
+  }
+}

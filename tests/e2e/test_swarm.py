@@ -1,0 +1,128 @@
+"""Clients that trade blocks."""
+
+import json
+import os
+import signal
+
+import pytest
+
+from support.content import BLOCK, MIB, content, publish, root_of
+from support.daemon import Certificate
+from support.get import Get, blocks_in, get, overwrite, partial_of
+from support.programs import wait_until
+from support.swarm import SEED_FOR_EVER, fleet_fixture  # noqa: F401
+
+SIZE = 4 * MIB + 123
+
+
+@pytest.fixture
+def data(served):
+    return publish(served / "file", content(SIZE))
+
+
+def test_a_fleet_costs_the_origin_far_less_than_a_copy_each(start_server, io, data, fleet):
+    server = start_server("--io", io, "--limit-rate", "4M")
+    clients = [fleet.start(server.url("file"), *SEED_FOR_EVER) for _ in range(6)]
+    for client in clients:
+        client.wait_for_message("serving peers")
+        assert client.target.read_bytes() == data
+    assert server.metric("circus_sent_bytes_total") < 3 * SIZE
+    assert server.metric("circus_hashed_bytes_total") == SIZE
+    wait_until(lambda: server.metric("circus_swarm_peer_bytes_total") > 3 * SIZE, "the reports")
+    assert server.metric("circus_swarm_members") == 6
+
+    for client in clients:
+        client.stop(signal.SIGTERM)
+        assert client["root"] == root_of(data)
+        assert client["bytes_origin"] + client["bytes_peers"] >= SIZE
+    wait_until(lambda: server.metric("circus_swarms") == 0, "the swarm to end")
+
+
+def test_a_late_arrival_feeds_from_a_finished_client_which_then_leaves(start_server, data, fleet):
+    server = start_server("--limit-rate", "16M")
+    fleet.seed(server.url("file"))
+    late = fleet.start(server.url("file")).finish()
+    assert late.target.read_bytes() == data
+    assert late["bytes_peers"] > SIZE / 2
+    assert "from peers" in late.messages
+
+    def uploaded():
+        (file,) = json.loads(server.request("GET", "/.circus/status?format=json").data)["files"]
+        return [member["uploaded_bytes"] for member in file["swarm"]["members"]]
+    wait_until(lambda: uploaded() == [late["bytes_peers"]], "the status to say who supplied what")
+
+
+def test_the_cue_asks_for_peers(start_server, data, fleet, downloads):
+    server = start_server("--limit-rate", "16M")
+    fleet.seed(server.url("file"))
+    client = get(server.url(".Hotspot/file"), "-d", downloads, "--peer-listen", "127.0.0.1:0")
+    assert (downloads / "file").read_bytes() == data and client["bytes_peers"] > 0
+    assert get(server.url("file"), "-o", downloads / "alone")["bytes_peers"] == 0
+
+
+def test_a_client_that_is_alone_fetches_each_block_once_and_leaves(start_server, data, fleet):
+    client = fleet.start(start_server().url("file")).finish()
+    assert client.target.read_bytes() == data
+    assert (client["bytes_origin"], client["bytes_peers"]) == (SIZE, 0)
+
+
+def test_a_tree_comes_from_peers(start_server, served, downloads, fleet):
+    files = {name: publish(served / "tree" / name, content(size, size))
+             for name, size in {"a": 9 * MIB, "b/c": 10 * MIB, "small": 5}.items()}
+    server = start_server("--limit-rate", "64M")
+    flags = ("-r", server.url("tree/"), "--hotspot", "--peer-listen", "127.0.0.1:0")
+    seed = Get(*flags, "-d", downloads / "seed", *SEED_FOR_EVER)
+    fleet.running.callback(seed.stop, signal.SIGTERM)
+    seed.wait_for_message("serving peers")
+    results = get(*flags, "-d", downloads / "late").results
+    for name, expected in files.items():
+        assert (downloads / "late" / name).read_bytes() == expected
+    assert sum(result["bytes_peers"] > 0 for result in results) == 2
+
+
+def test_a_resumed_download_keeps_its_blocks_and_mends_the_wrong_ones(relay, data, fleet):
+    target = fleet.folder / "resumed"
+    relay.start_held("file", data, target, 8).stop(signal.SIGINT)
+    overwrite(partial_of(target), blocks_in(partial_of(target), data)[0] * BLOCK, b"damage")
+    url = relay.upstream.url("file")
+    seed = fleet.seed(url, target=target)
+    assert target.read_bytes() == data
+    late = fleet.start(url).finish()
+    assert late.target.read_bytes() == data and "dropping" not in late.messages
+    assert seed.stop(signal.SIGTERM)["bytes_reused"] == 7 * BLOCK
+
+
+def test_peers_of_an_https_origin_speak_tls(start_server, scratch, data, fleet):
+    certificate = Certificate.create(scratch, "origin")
+    (scratch / "token").write_text("sesame\n")
+    server = start_server(*certificate.flags, "--token-file", scratch / "token", "--limit-rate=16M")
+    flags = ("--cacert", certificate.chain, "--token-file", scratch / "token")
+    fleet.seed(server.url("file"), *flags)
+    late = fleet.start(server.url("file"), *flags).finish()
+    assert late.target.read_bytes() == data and late["bytes_peers"] > 0
+
+
+def test_a_server_can_turn_peering_off(start_server, data, fleet):
+    client = fleet.start(start_server("--peers", "off").url("file")).finish()
+    assert client.target.read_bytes() == data
+    assert "going on without peers" in client.messages and "turned off" in client.messages
+
+
+def test_a_client_that_keeps_nothing_still_takes_from_peers(start_server, data, fleet):
+    server = start_server("--limit-rate", "16M")
+    fleet.seed(server.url("file"))
+    client = fleet.start(server.url("file"), target=os.devnull).finish()
+    assert client["root"] == root_of(data) and client["bytes_peers"] > 0
+
+
+def test_a_port_that_is_taken_does_not_fail_the_download(start_server, data, fleet):
+    server = start_server()
+    client = fleet.start(server.url("file"), listen=server.address).finish()
+    assert client.target.read_bytes() == data
+    assert "without serving them" in client.messages
+
+
+@pytest.mark.parametrize("size", [0, 1, MIB])
+def test_small_files_work_too(start_server, served, fleet, size):
+    data = publish(served / "file", content(size))
+    assert fleet.start(start_server().url("file")).finish().target.read_bytes() == data

@@ -1,0 +1,69 @@
+#include "tests/sim/swarm.h"
+
+#include <doctest/doctest.h>
+
+#include "client/swarm/swarm_picker.h"
+
+namespace circus::sim {
+namespace {
+
+using ClientKind = SwarmClient::Kind;
+
+SwarmSetup fleet_of(size_t clients) { return {.clients = std::vector<SwarmClient>(clients)}; }
+
+// Whatever else happens, everyone who stays gets each block once, over a bounded set of
+// connections.
+SwarmResult checked_run(const SwarmSetup& setup) {
+  SwarmResult result = run_swarm(setup);
+  CHECK(result.unfinished == 0);
+  CHECK(result.blocks_received_twice == 0);
+  CHECK(result.most_connections <=
+        kMaxNeighbours + SwarmPicker::kMaxPeerRequests + SwarmPicker::kMaxOriginRequests);
+  return result;
+}
+
+}  // namespace
+
+TEST_CASE("a simulated swarm takes little longer than one copy, and costs the origin about one") {
+  for (const size_t clients : {1, 2, 16}) {
+    CAPTURE(clients);
+    const SwarmResult result = checked_run(fleet_of(clients));
+    CHECK(result.percentile(1) < (clients == 1 ? 1.05 : 1.3));
+    CHECK(result.origin_copies < 1.05);
+  }
+}
+
+TEST_CASE("a simulated fleet with churn and unequal links is not held up") {
+  const SwarmResult result = checked_run(uneven_fleet(48, 1));
+  CHECK(result.percentile(0.99) < 1.5);
+  CHECK(result.origin_copies < 1.5);
+}
+
+TEST_CASE("bad peers cost a simulated swarm little") {
+  SwarmSetup setup = fleet_of(16);
+  SUBCASE("half of them die") {
+    for (size_t i = 0; i < 8; ++i) setup.clients[i].dies = 5;
+  }
+  SUBCASE("two stall") { setup.clients[0].kind = setup.clients[9].kind = ClientKind::kStalling; }
+  SUBCASE("two lie") { setup.clients[0].kind = setup.clients[9].kind = ClientKind::kCorrupting; }
+  const SwarmResult result = checked_run(setup);
+  CHECK(result.percentile(1) < 1.5);
+  CHECK(result.origin_copies < 1.4);
+}
+
+TEST_CASE("an origin with room to spare makes up for useless simulated peers") {
+  SwarmSetup setup = fleet_of(8);
+  setup.origin_rate *= 20;
+  SUBCASE("nobody can be reached") {
+    for (SwarmClient& client : setup.clients) client.kind = ClientKind::kUnreachable;
+  }
+  SUBCASE("uploads are slow") {
+    for (SwarmClient& client : setup.clients) client.up_rate /= 10;
+  }
+  SUBCASE("uploads trickle") {
+    for (SwarmClient& client : setup.clients) client.up_rate /= 500;
+  }
+  CHECK(checked_run(setup).percentile(1) < 1.25);
+}
+
+}  // namespace circus::sim

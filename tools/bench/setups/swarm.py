@@ -1,0 +1,174 @@
+"""A fleet that wants one file at the same moment, where the origin's link is the limit."""
+
+import filecmp
+import json
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from ..clients import circus_get, curl
+from ..lab import MIB, Lab
+from ..network import Host, bridge, bytes_sent, new_host
+from ..processes import ENVIRONMENT, BenchError, Command, MachineLoad, run, seconds_to_run
+from ..report import Figure, Row
+from ..servers import serve
+
+FILE_BYTES = 96 * MIB
+CLIENTS = 16
+LINK_BYTES_PER_SECOND = 10_000_000
+LIMIT_SECONDS = 300
+TORRENT_PEER = Path(__file__).parents[1] / "torrent_peer.py"
+SIMULATED_CLIENTS = 1000
+
+LAST_TARGET, COPIES_TARGET, ALONE_TARGET, SIMULATED_TARGET = 1.3, 1.2, 1.05, 1.5
+
+
+@dataclass(frozen=True)
+class Fleet:
+    file: Path
+    origin: Host
+    clients: Sequence[Host]
+    addresses: Sequence[str]  # The origin's first.
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seconds: Sequence[float]  # Until each client had the file.
+    origin_bytes: int  # On the wire.
+    machine_load: float
+
+    def row(self, case: str, unit: "Outcome", *targets: float) -> Row:
+        (link_seconds,) = unit.seconds
+        return Row(case, {
+            "last client": Figure(max(self.seconds) / link_seconds, *targets[:1]),
+            "origin's copies": Figure(self.origin_bytes / unit.origin_bytes, *targets[1:]),
+            "median client": Figure(median(self.seconds) / link_seconds),
+            "seconds": Figure(max(self.seconds)),
+            "machine CPU %": Figure(self.machine_load)})
+
+
+class Talker:
+    """A program that says by a line of output when it has got somewhere."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]") -> None:
+        self._process = process
+
+    def await_line(self) -> float:
+        assert self._process.stdout
+        if not self._process.stdout.readline():
+            raise BenchError(f"{self._process.args!r} ended with {self._process.wait()}")
+        return time.monotonic()
+
+    def go(self) -> None:
+        assert self._process.stdin
+        self._process.stdin.write(b"\n")
+
+
+@contextmanager
+def _talker(command: Command) -> Iterator[Talker]:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0,
+                          env=ENVIRONMENT) as process:
+        limit = threading.Timer(LIMIT_SECONDS, process.kill)
+        limit.start()
+        try:
+            yield Talker(process)
+        finally:
+            limit.cancel()
+            process.kill()
+
+
+class Stopwatch:
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet = fleet
+        self._sent_before = bytes_sent(fleet.origin)
+        self._load = MachineLoad()
+        self._started = time.monotonic()
+
+    def await_all(self, clients: Sequence[Talker]) -> Outcome:
+        with ThreadPoolExecutor(len(clients)) as pool:
+            return self.stop([end - self._started for end in pool.map(Talker.await_line, clients)])
+
+    def stop(self, seconds: Sequence[float]) -> Outcome:
+        return Outcome(seconds, bytes_sent(self._fleet.origin) - self._sent_before,
+                       self._load.percent())
+
+
+def _compare(fleet: Fleet, folders: Sequence[Path]) -> None:
+    for folder in folders:
+        if not filecmp.cmp(fleet.file, folder / fleet.file.name, shallow=False):
+            raise BenchError("a client's copy differs from the original")
+
+
+def _one_copy(lab: Lab, fleet: Fleet) -> Outcome:
+    with serve(lab, fleet.origin, "nginx", fleet.file.parent) as server:
+        command = fleet.clients[0].command(*curl(server.url(fleet.file.name, fleet.addresses[0])))
+        stopwatch = Stopwatch(fleet)
+        return stopwatch.stop([seconds_to_run(command)])
+
+
+def _circus(lab: Lab, fleet: Fleet, count: int, *flags: str) -> Outcome:
+    lab.progress(f"swarm: {count} circus-get {' '.join(flags)}")
+    with ExitStack() as stack:
+        server = stack.enter_context(serve(lab, fleet.origin, "resident", fleet.file.parent))
+        url = server.url(fleet.file.name, fleet.addresses[0])
+        folders = [stack.enter_context(lab.folder()) for _ in range(count)]
+        stopwatch = Stopwatch(fleet)
+        outcome = stopwatch.await_all([
+            stack.enter_context(_talker(
+                host.command(*circus_get(lab, url, folder / fleet.file.name), "--json", *flags)))
+            for host, folder in zip(fleet.clients, folders)])
+        _compare(fleet, folders)
+    return outcome
+
+
+def _libtorrent(lab: Lab, fleet: Fleet) -> Outcome:
+    lab.progress("swarm: libtorrent")
+    with ExitStack() as stack:
+        torrent = stack.enter_context(lab.folder()) / "file.torrent"
+        folders = [stack.enter_context(lab.folder()) for _ in fleet.clients]
+        peers = []
+        for index, (host, folder) in enumerate(zip([fleet.origin, *fleet.clients],
+                                                   [fleet.file.parent, *folders])):
+            peers.append(stack.enter_context(_talker(host.command(
+                sys.executable, "-I", TORRENT_PEER, torrent, folder, *fleet.addresses[:index]))))
+            peers[-1].await_line()
+        stopwatch = Stopwatch(fleet)
+        for peer in peers:
+            peer.go()
+        outcome = stopwatch.await_all(peers[1:])
+        _compare(fleet, folders)
+    return outcome
+
+
+def measure(lab: Lab) -> Iterator[Row]:
+    with ExitStack() as stack:
+        file = stack.enter_context(lab.random_file(FILE_BYTES // lab.options.shrink))
+        switch, *hosts = (stack.enter_context(new_host(lab)) for _ in range(CLIENTS + 2))
+        fleet = Fleet(file, hosts[0], hosts[1:], bridge(switch, hosts, LINK_BYTES_PER_SECOND))
+        unit = _one_copy(lab, fleet)
+        yield unit.row("one curl", unit)
+        if "nginx" in lab.options.servers:
+            yield _libtorrent(lab, fleet).row(f"{CLIENTS} libtorrent", unit)
+        yield _circus(lab, fleet, CLIENTS, "--hotspot").row(
+            f"{CLIENTS} circus-get --hotspot", unit, LAST_TARGET, COPIES_TARGET)
+        plain, alone = _circus(lab, fleet, 1), _circus(lab, fleet, 1, "--hotspot")
+        yield plain.row("one circus-get", unit)
+        row = alone.row("one circus-get --hotspot", unit)
+        row.figures["against none"] = Figure(alone.seconds[0] / plain.seconds[0], ALONE_TARGET)
+        yield row
+
+
+def simulate(lab: Lab) -> Iterator[Row]:
+    clients = SIMULATED_CLIENTS // lab.options.shrink
+    for seed in range(lab.options.seed, lab.options.seed + lab.options.repeats):
+        figures = json.loads(run([lab.program("swarm-sim"), str(clients), str(seed)]))
+        yield Row(f"{clients} simulated clients, seed {seed}", {
+            name: Figure(value, SIMULATED_TARGET if name == "99th percentile" else None)
+            for name, value in figures.items()})
