@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 from ..lab import Lab
 from ..report import Row
-from . import busy, changed, cpu, crowd, lone, memory, mirrors, mount, small, small_files, swarm, tls
+from . import (busy, changed, cpu, crowd, lone, memory, mirrors, mount, small, small_files, swarm,
+               tls)
 
 SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd": crowd.with_circus_get,
@@ -18,6 +19,8 @@ SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "small-files-far": small_files.from_afar,
     "mirrors": mirrors.measure,
     "changed": changed.measure,
+    "swarm": swarm.measure,
+    "swarm-simulated": swarm.simulate,
     "tls": tls.measure,
     "small": small.measure,
     "cpu": cpu.measure,
