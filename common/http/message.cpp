@@ -7,6 +7,8 @@
 namespace circus {
 namespace {
 
+constexpr size_t kUsualHeadBytes = 512;
+
 std::string_view reason_phrase(HttpStatus status) {
   switch (status) {
       // clang-format off
@@ -38,6 +40,7 @@ bool is_zero_weight(std::string_view parameter) {
 }
 
 bool is_offered(std::string_view choice, std::string_view list) {
+  if (list.empty()) return false;
   return std::ranges::any_of(split(list, ','), [&](std::string_view item) {
     const auto parts = split(item, ';');
     return equal_ignoring_case(trim(parts[0]), choice) &&
@@ -63,6 +66,7 @@ bool HttpRequest::accepts_encoding(std::string_view coding) const {
 }
 
 ResponseHead& ResponseHead::add(std::string_view name, std::string_view value) {
+  headers_.reserve(kUsualHeadBytes);
   headers_.append(name).append(": ");
   const auto start = static_cast<std::ptrdiff_t>(headers_.size());
   headers_.append(value);
@@ -73,7 +77,9 @@ ResponseHead& ResponseHead::add(std::string_view name, std::string_view value) {
 }
 
 std::string ResponseHead::text() const {
-  std::string text = "HTTP/1.1 " + std::to_string(static_cast<int>(status_)) + " ";
+  std::string text;
+  text.reserve(kUsualHeadBytes);
+  text.append("HTTP/1.1 ").append(std::to_string(static_cast<int>(status_))).append(" ");
   return std::move(text.append(reason_phrase(status_)).append("\r\n").append(headers_));
 }
 

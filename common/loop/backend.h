@@ -14,7 +14,7 @@ namespace circus {
 
 // One thing asked of the kernel. It and its buffer must stay put until it has completed.
 struct IoRequest {
-  enum class Kind : uint8_t { kTimer, kAccept, kReceive, kReadable, kWritable };
+  enum class Kind : uint8_t { kTimer, kAccept, kReceive, kSend, kReadable, kWritable };
   Kind kind = Kind::kTimer;
   int fd = -1;
   std::span<char> buffer;

@@ -17,6 +17,9 @@ int perform(const IoRequest& request) {
     result = accept4(request.fd, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC);
   } else if (request.kind == IoRequest::Kind::kReceive) {
     result = recv(request.fd, request.buffer.data(), request.buffer.size(), MSG_DONTWAIT);
+  } else if (request.kind == IoRequest::Kind::kSend) {
+    result =
+        send(request.fd, request.buffer.data(), request.buffer.size(), MSG_DONTWAIT | MSG_NOSIGNAL);
   }
   return result < 0 ? -errno : static_cast<int>(result);
 }
@@ -29,6 +32,7 @@ class EpollBackend final : public Backend {
   [[nodiscard]] std::string_view name() const override { return "epoll"; }
 
   void start(IoRequest& request) override {
+    if (request.kind == IoRequest::Kind::kSend) return finish(request, perform(request));
     request.result = 0;
     const uint32_t events = request.kind == IoRequest::Kind::kWritable ? EPOLLOUT : EPOLLIN;
     epoll_event event{.events = events | EPOLLONESHOT, .data = {.ptr = &request}};
@@ -38,7 +42,8 @@ class EpollBackend final : public Backend {
   }
 
   void cancel(IoRequest& request) override {
-    if (request.result < 0) return;  // It failed to start, and is on its way back.
+    // A send, or a request that failed to start, is on its way back already.
+    if (request.kind == IoRequest::Kind::kSend || request.result < 0) return;
     epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, request.fd, nullptr);
     finish(request, -ECANCELED);
   }

@@ -75,6 +75,12 @@ class EventLoop {
   Wait receive(int fd, std::span<char> buffer, Deadline deadline) {
     return {*this, {IoRequest::Kind::kReceive, fd, buffer}, deadline};
   }
+  // Sends what the socket takes without waiting, in one system call with this turn's other sends
+  // where there is a ring.
+  Wait send(int fd, std::string_view bytes) {
+    return {
+        *this, {IoRequest::Kind::kSend, fd, {const_cast<char*>(bytes.data()), bytes.size()}}, {}};
+  }
   Wait readable(int fd, Deadline deadline) {
     return {*this, {IoRequest::Kind::kReadable, fd}, deadline};
   }

@@ -33,6 +33,10 @@ class UringBackend final : public Backend {
       case IoRequest::Kind::kReceive:
         io_uring_prep_recv(entry, request.fd, request.buffer.data(), request.buffer.size(), 0);
         break;
+      case IoRequest::Kind::kSend:
+        io_uring_prep_send(entry, request.fd, request.buffer.data(), request.buffer.size(),
+                           MSG_DONTWAIT | MSG_NOSIGNAL);
+        break;
       default:
         assert(request.kind != IoRequest::Kind::kTimer);
         io_uring_prep_poll_add(entry, request.fd,

@@ -54,6 +54,11 @@ Task<Result<size_t>> Socket::receive(std::span<char> buffer, Deadline deadline) 
 }
 
 Task<Result<>> Socket::send(std::string_view bytes, bool more) {
+  // What this leaves unsent, for whatever cause, is sent or explained below.
+  if (!more && !bytes.empty() && transport_->is_plain()) {
+    const int count = co_await loop_.send(fd_.get(), bytes);
+    if (count > 0) bytes.remove_prefix(count);
+  }
   while (!bytes.empty()) {
     const Attempt attempt = transport_->send(bytes, more);
     bytes.remove_prefix(attempt.bytes);

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "proto/http_date.h"
 #include "proto/ranges.h"
 #include "server/gateway/file_headers.h"
 #include "server/gateway/refusals.h"
@@ -114,10 +113,9 @@ Task<Result<>> send_body(Transfer& transfer, const Body& body) {
   co_return {};
 }
 
-ResponseHead head_for(HttpStatus status, const Validators& validators) {
+ResponseHead head_for(HttpStatus status, std::string_view etag, const OpenFile& file) {
   ResponseHead head(status);
-  head.add("ETag", validators.etag);
-  head.add("Last-Modified", format_http_date(validators.modified_seconds));
+  head.add("ETag", etag).add("Last-Modified", file.http_date());
   head.add("Accept-Ranges", "bytes").add("Vary", "Accept");
   return head;
 }
@@ -137,10 +135,10 @@ Task<> serve_plain_file(Transfer& transfer, const UrlTarget& target) {
     co_return co_await exchange.refuse(HttpStatus::kPreconditionFailed, "the file has changed");
   }
   if (selection.kind == Kind::kNotModified) {
-    co_return co_await exchange.respond(head_for(HttpStatus::kNotModified, validators), "");
+    co_return co_await exchange.respond(head_for(HttpStatus::kNotModified, etag, file), "");
   }
   if (selection.kind == Kind::kUnsatisfiable || selection.kind == Kind::kTooManyRanges) {
-    ResponseHead head = head_for(HttpStatus::kRangeNotSatisfiable, validators);
+    ResponseHead head = head_for(HttpStatus::kRangeNotSatisfiable, etag, file);
     head.add("Content-Range", fmt::format("bytes */{}", file.stamp().size));
     const std::string cause = selection.kind == Kind::kUnsatisfiable
                                   ? "the range lies outside the file\n"
@@ -149,7 +147,7 @@ Task<> serve_plain_file(Transfer& transfer, const UrlTarget& target) {
   }
 
   ResponseHead head = head_for(
-      selection.kind == Kind::kWhole ? HttpStatus::kOk : HttpStatus::kPartialContent, validators);
+      selection.kind == Kind::kWhole ? HttpStatus::kOk : HttpStatus::kPartialContent, etag, file);
   const std::string_view type = content_type_for(target.path);
   // An origin of its own keeps a served page away from ours, and from the user's credentials.
   if (can_script(type)) head.add("Content-Security-Policy", "sandbox");

@@ -2,6 +2,7 @@
 
 #include "common/file_io.h"
 #include "common/loop/off_loop.h"
+#include "proto/http_date.h"
 #include "proto/merkle.h"
 #include "proto/text.h"
 
@@ -19,6 +20,7 @@ OpenFile::OpenFile(Descriptor fd, const FileStamp& stamp, std::string name, Disk
       stamp_(stamp),
       name_(std::move(name)),
       version_(stamp.version()),
+      http_date_(format_http_date(stamp.modified.seconds)),
       geometry_(stamp.size),
       cache_(fd_.get(), stamp.size),
       disk_(disk),

@@ -28,6 +28,7 @@ class OpenFile {
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const FileStamp& stamp() const { return stamp_; }
   [[nodiscard]] const std::string& version() const { return version_; }
+  [[nodiscard]] const std::string& http_date() const { return http_date_; }  // Of its mtime.
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] const PageCache& cache() const { return cache_; }
   [[nodiscard]] Disk& disk() const { return disk_; }
@@ -56,6 +57,7 @@ class OpenFile {
   const FileStamp stamp_;
   const std::string name_;
   const std::string version_;
+  const std::string http_date_;
   const Geometry geometry_;
   const PageCache cache_;
   Disk& disk_;
