@@ -94,6 +94,7 @@ void Call::on_setback(const Setback& setback) {
 }
 
 void Call::waits_for_server() {
+  if (std::exchange(waiting_, true)) return;
   if (cues_.max_time_ms) max_time_at_ = started_ + std::chrono::milliseconds(*cues_.max_time_ms);
   const auto earlier = calls_.timed_out_.extract(caller_);
   if (earlier && started_ - earlier.mapped() < kSecondCallWithin) max_time_at_ = started_;

@@ -72,6 +72,7 @@ class Call : public std::enable_shared_from_this<Call> {
   std::function<void(const CallPtr&)> attempt_;
   Fallback fallback_;
   bool falling_back_ = false;
+  bool waiting_ = false;
 
   const Instant started_ = Clock::now();
   Instant timeout_at_;

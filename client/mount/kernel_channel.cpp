@@ -1,9 +1,12 @@
 #include "client/mount/kernel_channel.h"
 
 #include <fcntl.h>
+#include <linux/fuse.h>
+#include <sys/uio.h>
 
 #include <cstdlib>
 #include <filesystem>
+#include <utility>
 
 #include "proto/text.h"
 
@@ -19,6 +22,20 @@ bool lies_within(const std::string& path, const std::string& folder) {
   const std::string real = std::filesystem::weakly_canonical(path, ignored) / "";
   return real.starts_with((std::filesystem::weakly_canonical(folder, ignored) / "").native());
 }
+
+// Unless it is told otherwise, the kernel makes each lookup in a folder wait for the one before,
+// past any deadline or signal. libfuse before 3.17 cannot tell it, so the flag is added to the
+// first reply, which is the one to FUSE_INIT.
+ssize_t write_reply(int fd, iovec* parts, int count, void*) {
+  static bool is_first = true;
+  if (std::exchange(is_first, false) && count == 2 &&
+      parts[1].iov_len >= FUSE_COMPAT_22_INIT_OUT_SIZE) {
+    static_cast<fuse_init_out*>(parts[1].iov_base)->flags |= FUSE_PARALLEL_DIROPS;
+  }
+  return writev(fd, parts, count);
+}
+
+ssize_t read_request(int fd, void* buffer, size_t size, void*) { return read(fd, buffer, size); }
 
 std::string option_list(const MountOptions& options) {
   char* list = nullptr;
@@ -68,6 +85,10 @@ Result<std::unique_ptr<KernelChannel>> KernelChannel::mount(Engine& engine, File
   if (!channel->mounted_) return fail("cannot mount on " + printable(options.mount_point));
 
   const int fd = fuse_session_fd(session);
+  const fuse_custom_io io{.writev = write_reply, .read = read_request};
+  if (const int code = fuse_session_custom_io(session, &io, fd); code != 0) {
+    return fail_errno("start", "a FUSE session", -code);
+  }
   fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOCK);
   engine.watch(fd, [self = channel.get()] { self->take_requests(); });
   return channel;

@@ -7,7 +7,11 @@
 namespace circus {
 
 Link::Link(Engine& engine, const Url& top, Duration timeout)
-    : engine_(engine), name_(top.origin + top.path), top_url_(top.full), timeout_(timeout) {}
+    : engine_(engine),
+      name_(top.origin + top.path),
+      affinity_header_("Circus-Mount: " + top.path),
+      top_url_(top.full),
+      timeout_(timeout) {}
 
 std::string Link::url_of(std::string_view path) const { return top_url_ + percent_encode(path); }
 

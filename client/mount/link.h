@@ -23,6 +23,9 @@ class Link {
   [[nodiscard]] std::string url_of(std::string_view path) const;
   // Where the top folder's redirects ended, which is where a POST must go.
   void move_to(std::string top_url) { top_url_ = std::move(top_url); }
+  // For every request. A version means something only to the server that listed it, so a balancer
+  // must send all of a mount's requests to one.
+  [[nodiscard]] const std::string& affinity_header() const { return affinity_header_; }
   // Stays the same across mounts of one URL.
   [[nodiscard]] FileId id_of(std::string_view path, std::string_view version, uint64_t size) const;
 
@@ -52,6 +55,7 @@ class Link {
 
   Engine& engine_;
   const std::string name_;
+  const std::string affinity_header_;
   std::string top_url_;
   const Duration timeout_;
   RequestTable table_;

@@ -18,6 +18,7 @@ LinkRequest::LinkRequest(Link& link, HttpRequest request, Handlers handlers)
       method_(request.method),
       link_was_quiet_(link.note_start()),
       silence_timer_(link.engine(), [this] { check_silence(); }) {
+  request.headers.push_back(link.affinity_header());
   request.new_connection = link.lost_since().has_value();
   transfer_.emplace(link.engine(), std::move(request), static_cast<Receiver&>(*this));
   silence_timer_.start(max_silence(link));

@@ -102,3 +102,14 @@ def test_servers_see_the_clients_own_address_and_its_wants(start_cluster, served
     assert stream.data() == data[-MIB // 4:]
     wait_until(lambda: any(re.match(r'127\.0\.0\.9 .*"POST', line)
                            for line in await_lines(downloads / "log", 1)), "its line")
+
+
+def test_a_mount_stays_with_one_server(start_cluster, start_mount, served):
+    files = {f"{number % 3}/{number}": content(1000, number) for number in range(12)}
+    for name, data in files.items():
+        publish(served / name, data)
+    front, servers = start_cluster()
+    mount = start_mount(front)
+    assert {name: (mount / name).read_bytes() for name in files} == files
+    sent = [each.metric("circus_sent_bytes_total") for each in servers.values()]
+    assert sorted(sent) == [0, 0, 12000]

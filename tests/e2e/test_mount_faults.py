@@ -91,6 +91,19 @@ def test_a_frozen_server_fails_calls_and_lets_the_mount_go(start_server, start_m
     assert "gave up on /file: no answer from the server" in mount.log
 
 
+def test_a_lookup_that_waits_holds_up_no_other_in_its_folder(start_server, start_mount, served):
+    publish(served / "sub/file", b"x")
+    server = start_server()
+    mount = start_mount(server, "--refresh", "1h", "--timeout", "1h")
+    server.kill()
+    with subprocess.Popen(["stat", mount / "sub/file"]) as stuck:
+        try:
+            wait_until(lambda: "lost the server" in mount.log, "the lookup")
+            assert b"timed out" in run("stat", mount / "sub/.MaxTime=10/file", code=1).stderr
+        finally:
+            stuck.kill()
+
+
 def test_waiting_calls_can_be_interrupted(start_server, start_mount, served):
     publish(served / "sub/file", b"x")
     publish(served / "file", content(MIB))
