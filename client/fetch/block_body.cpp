@@ -61,9 +61,10 @@ void BlockBody::fill_in(Report& report) {
 
 void BlockBody::describe(DownloadStatus& status) const {
   if (!reader_.opening() || geometry() != copy().ledger().geometry()) return;
-  const bool only_root_is_due = reader_.server_progress() && copy().ledger().held().is_full();
-  status.activity = only_root_is_due ? DownloadStatus::Activity::kServerHashing
-                                     : DownloadStatus::Activity::kReceiving;
+  const bool only_hashes_are_due =
+      ask().want.hashes_only || (reader_.server_progress() && copy().ledger().held().is_full());
+  status.activity = only_hashes_are_due ? DownloadStatus::Activity::kServerHashing
+                                        : DownloadStatus::Activity::kReceiving;
   status.done_bytes =
       std::min(status.done_bytes + intake().unstored_bytes(), geometry().file_bytes());
 }

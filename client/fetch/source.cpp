@@ -80,7 +80,10 @@ void Source::note(const Ask& ask, const Report& report, Instant now) {
   if (was_errand) on_errand_ = false;
   if (dropped()) return;
   if (report.answered) retries_.note_answer();
-  if (report.good_blocks > 0 && !was_errand) retries_.note_progress();
+  if (report.good_blocks > 0 && !was_errand) {
+    retries_.note_progress();
+    failing_ = false;
+  }
   damaged_blocks_ += report.bad_blocks.size();
 
   // Some servers refuse every HEAD, and only a GET shows an error's cause.
@@ -143,8 +146,9 @@ void Source::note_setback(const Setback& setback, Instant now) {
   if (!delay) return drop_for(setback.error.message);
   resting_until_ = now + *delay;
   if (!is_origin()) stage_ = Stage::kUnknown;  // The redirects may lead elsewhere by now.
-  notify_(fmt::format("{}: {}; trying it again in {}", server_.shown(), setback.error.message,
-                      format_duration(*delay)));
+  if (std::exchange(failing_, true)) return;
+  notify_(fmt::format("{}: {}; going on with the others while trying it again", server_.shown(),
+                      setback.error.message));
 }
 
 void Source::drop_for(const std::string& cause) {

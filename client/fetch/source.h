@@ -54,6 +54,7 @@ class Source {
 
   Stage stage_ = Stage::kUnknown;
   bool on_errand_ = false;
+  bool failing_ = false;  // Since its last block. The user is told once.
   Instant resting_until_;
   size_t damaged_blocks_ = 0;
   std::string final_url_;

@@ -162,7 +162,9 @@ uint64_t Spread::origin_bytes() const {
 }
 
 void Spread::describe(DownloadStatus& status) const {
-  status.activity = DownloadStatus::Activity::kReceiving;
+  // With no request under way, it waits for a stream's reader or for a retry.
+  status.activity =
+      flights_.empty() ? DownloadStatus::Activity::kWaiting : DownloadStatus::Activity::kReceiving;
   for (const Flight& flight : flights_) {
     if (flight.batch) flight.exchange->describe(status);
   }

@@ -105,6 +105,13 @@ def test_too_small_a_disk_is_told_before_starting(mount, relay, target):
     assert names_in(target.parent) == []
 
 
+def test_too_small_a_disk_for_a_plain_servers_file(mount, start_nginx, target):
+    mount("tmpfs", "size=1m,mode=777")
+    done = get(start_nginx().url("f"), "-o", target, code=exits.DISK_FULL)
+    assert "needs 4.00 MiB more" in done.messages
+    assert names_in(target.parent) == []
+
+
 def test_a_disk_that_fills_up_is_resumable(mount, relay, target):
     mount("tmpfs", "size=5m,mode=777")
     client = relay.start_held("f", DATA, target, 4)

@@ -80,6 +80,17 @@ TEST_CASE("in-order pays no heed to what is in memory") {
   CHECK(scene.run(scene.join("########")) == "abcdefgh");
 }
 
+TEST_CASE("the disk reads ahead along a given order, and only so far") {
+  Scene scene("........");
+  const DownloadId id =
+      scene.schedule.join({{{96, 2}, {32, 64}, {0, 32}}, Demand::Need::kBytes, true});
+  scene.schedule.review(id);
+  CHECK(scene.read() == BlockRun{96, 2});
+  CHECK(scene.read().first == 32);
+  CHECK_FALSE(scene.schedule.take_read().has_value());
+  CHECK(scene.run(id) == "fgbcdea.");
+}
+
 TEST_CASE("a latecomer follows from the oldest block, leads on, and takes the start last") {
   Scene scene("............");
   CHECK(scene.run(scene.join("############"), 9) == "abcdefghi...");
