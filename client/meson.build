@@ -96,7 +96,7 @@ programs += executable('circus-get',
 subdir('mount')
 programs += executable('circus-mount', mount_sources,
   cpp_args: version_define,
-  dependencies: [mount_dep, client_dep, cli11_dep, dependency('fuse3', version: '>=3.14')],
+  dependencies: [mount_dep, swarm_dep, client_dep, cli11_dep, dependency('fuse3', version: '>=3.14')],
   install: true)
 # mount(8) runs these for the types circus and fuse.circus.
 foreach helper : ['mount.circus', 'mount.fuse.circus']

@@ -1,21 +1,11 @@
-#include <fcntl.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
 #include "client/get/options.h"
 #include "client/get/session.h"
 #include "client/get/signals.h"
+#include "common/standard_descriptors.h"
 
 namespace {
-
-// Or the download could be opened as descriptor 2, and have our messages written into it.
-void fill_closed_standard_descriptors() {
-  int fd = 0;
-  do {
-    fd = open("/dev/null", O_RDWR);
-  } while (fd >= 0 && fd <= STDERR_FILENO);
-  close(fd);
-}
 
 // The more small files can be open at once, the fewer syncs they need.
 void raise_open_file_limit() {
@@ -28,7 +18,7 @@ void raise_open_file_limit() {
 }  // namespace
 
 int main(int argc, char** argv) {
-  fill_closed_standard_descriptors();
+  circus::fill_closed_standard_descriptors();
   auto parsed = circus::parse_command_line(argc, argv);
   if (const int* const exit_code = std::get_if<int>(&parsed)) return *exit_code;
 

@@ -10,6 +10,7 @@
 #include "client/get/name_keeper.h"
 #include "client/get/print_roots.h"
 #include "client/get/text_source.h"
+#include "client/ui/option_values.h"
 #include "common/text_file.h"
 #include "common/units.h"
 #include "proto/text.h"
@@ -42,10 +43,6 @@ std::string help_footer() {
   return text;
 }
 
-Result<uint64_t> parse_rate(const std::string& text) {
-  return parse_bytes(text.ends_with("/s") ? text.substr(0, text.size() - 2) : text);
-}
-
 Result<Hash> parse_root(const std::string& text) {
   if (const auto hash = hash_from_hex(trim(text))) return *hash;
   return fail("'" + printable(text) + "' is not 64 hex digits");
@@ -55,17 +52,6 @@ Result<uint32_t> parse_count(const std::string& text) {
   const auto count = parse_decimal(text);
   if (!count) return fail("'" + printable(text) + "' is not a whole number");
   return static_cast<uint32_t>(std::min<uint64_t>(*count, UINT32_MAX));
-}
-
-Result<Duration> parse_timeout(const std::string& text) {
-  auto timeout = parse_duration(text);
-  if (timeout == Duration{}) return fail("it must be more than 0");
-  return timeout;
-}
-
-Result<std::string> parse_path(const std::string& text) {
-  if (text.empty()) return fail("the name is empty");
-  return text;
 }
 
 Result<uint32_t> parse_parallel(const std::string& text) {
@@ -112,20 +98,6 @@ Result<> add_mirrors(Options& options, const std::vector<std::string>& mirrors) 
 int refuse(std::string_view reason) {
   fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
   return kExitUsage;
-}
-
-// Adds an option whose text `parse` turns into `value`.
-template <typename T, typename Parse>
-CLI::Option* add_value(CLI::App& app, const std::string& names, const std::string& placeholder,
-                       T& value, Parse parse, const std::string& help) {
-  const auto assign = [names, parse, &value](const std::string& text) {
-    const auto parsed = parse(text);
-    if (!parsed) throw CLI::ValidationError(names, parsed.error().message);
-    value = *parsed;
-  };
-  return app.add_option_function<std::string>(names, assign, help)
-      ->option_text(placeholder)
-      ->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
 }
 
 // What is on the command line but not in Options.

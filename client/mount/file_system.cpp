@@ -29,7 +29,7 @@ FileSystem::FileSystem(Engine& engine, const MountOptions& options, const CacheF
       link_(engine, options.url, options.timeout),
       cache_(engine, folder, options.cache_bytes, found),
       catalog_(link_, cache_, options.refresh),
-      prefetchers_(link_, cache_, blocks_, catalog_, options.prefetch),
+      prefetchers_(link_, cache_, blocks_, catalog_, options),
       inodes_(options.cues) {
   link_.start_listing = [this](const ListingKey& key) { catalog_.start(key); };
   link_.start_batch = [this](const BlockBatch& batch) { blocks_.start(batch); };

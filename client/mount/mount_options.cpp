@@ -131,6 +131,15 @@ void add_cue_options(CLI::App& app, Cues& cues) {
                "Use the cache when the server does not answer");
 }
 
+void add_peer_options(CLI::App& app, Hotspot::Options& peers) {
+  add_value(app, "--peer-listen", "ADDR:PORT", peers.listen, Hotspot::parse_listen,
+            "For a hotspot: serve peers here, or 'none'");
+  add_value(app, "--limit-upload", "RATE", peers.max_upload_bytes_per_second, parse_rate,
+            "For a hotspot: most bytes a second to peers");
+  add_value(app, "--seed-time", "TIME", peers.seed_time, parse_duration,
+            "For a hotspot: serve a finished file this long");
+}
+
 void add_prefetch_options(CLI::App& app, PrefetchChoice& choice) {
   app.add_flag_callback(
       "--no-read-ahead", [&] { choice.read_ahead = false; }, "Do not read ahead within files");
@@ -180,6 +189,7 @@ std::variant<MountOptions, int> parse_mount_command(const std::vector<std::strin
                  "Use this proxy, not http_proxy or https_proxy")
       ->option_text("URL");
   add_cue_options(app, options.cues);
+  add_peer_options(app, options.peers);
   add_prefetch_options(app, options.prefetch);
 
   try {

@@ -6,6 +6,7 @@
 
 #include "client/fetch/engine.h"
 #include "client/fetch/url.h"
+#include "client/swarm/hotspot.h"
 #include "proto/cues.h"
 
 namespace circus {
@@ -30,6 +31,7 @@ struct MountOptions {
   Duration timeout = 30s;
   Cues cues;
   PrefetchChoice prefetch;
+  Hotspot::Options peers;
   Engine::Options engine;
   std::vector<std::string> kernel_options;
 };

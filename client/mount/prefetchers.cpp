@@ -37,15 +37,16 @@ SuccessorGraph load_graph(const CacheFolder& folder) {
 }  // namespace
 
 Prefetchers::Prefetchers(Link& link, BlockCache& cache, BlockSource& blocks, Catalog& catalog,
-                         PrefetchChoice choice)
+                         const MountOptions& options)
     : link_(link),
       cache_(cache),
       blocks_(blocks),
       catalog_(catalog),
-      choice_(choice),
+      choice_(options.prefetch),
       folder_walk_([this](const std::string& folder) { return subfolders_of(folder); }),
-      graph_(choice.graph ? load_graph(cache.folder()) : SuccessorGraph()),
-      save_timer_(link.engine(), [this] { save_graph(); }) {
+      graph_(choice_.graph ? load_graph(cache.folder()) : SuccessorGraph()),
+      save_timer_(link.engine(), [this] { save_graph(); }),
+      hotspot_(link.engine(), options.peers) {
   catalog_.on_listed = [this](const std::string& folder) {
     fetch_folders(folder_walk_.on_listed(folder, Clock::now()));
   };
@@ -186,10 +187,12 @@ void Prefetchers::fetch_whole(const FilePtr& file, const Cues& cues) {
                            file->path, format_bytes(needed_bytes)));
   }
   if (whole_files_.size() == kMaxWholeFiles ||
-      (!cues.hotspot && geometry.file_bytes() < kMinDownloadBytes)) {
+      geometry.file_bytes() < (cues.hotspot ? Hotspot::kMinSwarmBytes : kMinDownloadBytes)) {
     return blocks_.prefetch(file, geometry.all());
   }
-  const DownloadOptions options{.stall_timeout = link_.timeout()};
+  DownloadOptions options{.stall_timeout = link_.timeout()};
+  options.headers.push_back(link_.affinity_header());
+  if (cues.hotspot) options = hotspot_.with_peers(std::move(options));
   whole_files_.try_emplace(file->id, link_, cache_, blocks_, file, options,
                            [this, id = file->id] { whole_files_.erase(id); });
 }

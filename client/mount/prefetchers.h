@@ -20,7 +20,7 @@ class Prefetchers {
   static constexpr size_t kMaxWholeFiles = 8;
 
   Prefetchers(Link& link, BlockCache& cache, BlockSource& blocks, Catalog& catalog,
-              PrefetchChoice choice);
+              const MountOptions& options);
 
   // A lookup waits for the folder's listing, and the last one had a subfolder of this name.
   void on_passing_through(const std::string& subfolder);
@@ -60,6 +60,7 @@ class Prefetchers {
   bool graph_changed_ = false;
   bool saving_ = false;
   bool closing_ = false;
+  Hotspot hotspot_;
   std::map<FileId, WholeFile> whole_files_;
 };
 

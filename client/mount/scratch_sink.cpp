@@ -1,5 +1,7 @@
 #include "client/mount/scratch_sink.h"
 
+#include <fcntl.h>
+
 #include <utility>
 
 #include "client/fetch/slices.h"
@@ -78,6 +80,10 @@ Result<> ScratchSink::write(uint64_t offset, std::string_view bytes) {
   auto written = write_at(scratch_->data_.get(), bytes, offset, kScratchName);
   if (written) scratch_->note_written({offset, bytes.size()});
   return written;
+}
+
+Descriptor ScratchSink::open_for_peers() const {
+  return Descriptor(fcntl(scratch_->data_.get(), F_DUPFD_CLOEXEC, 0));
 }
 
 Result<size_t> ScratchSink::read(uint64_t offset, std::span<char> buffer) {

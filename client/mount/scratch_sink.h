@@ -48,6 +48,7 @@ class ScratchSink final : public Sink {
   Result<> prepare(uint64_t file_bytes) override;
   Result<> write(uint64_t offset, std::string_view bytes) override;
   Result<size_t> read(uint64_t offset, std::span<char> buffer) override;
+  [[nodiscard]] Descriptor open_for_peers() const override;
   Result<> checkpoint(const Claims&) override { return {}; }
   Result<> commit(uint64_t, std::optional<FileTime>) override { return {}; }
   bool abandon() override { return false; }

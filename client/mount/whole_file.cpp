@@ -33,7 +33,7 @@ WholeFile::WholeFile(Link& link, BlockCache& cache, BlockSource& blocks, FilePtr
   blocks_.begin_download(file_);
   download_.emplace(
       link.engine(), link.url_of(file_->path), std::make_unique<ScratchSink>(scratch_), options,
-      [](const std::string&) {},
+      [path = file_->path](const std::string& news) { say(path + ": " + news); },
       [this](const DownloadOutcome& outcome) {
         if (!outcome.file) give_up(outcome.file.error().message);
         timer_.start();

@@ -8,6 +8,7 @@ import pytest
 from support.content import BLOCK, KIB, MIB, content, publish
 from support.mount import sent_bytes
 from support.programs import wait_until
+from support.swarm import fleet_fixture  # noqa: F401
 
 
 def wait_for_sent(server, at_least):
@@ -126,3 +127,23 @@ def test_the_cache_survives_a_kill_and_damage_is_fetched_again(start_server, sta
         os.pwrite(file.fileno(), b"damage", 1000)
     assert (start_mount(server) / "file").read_bytes() == data
     assert sent_bytes(server) == len(data) + 3 * BLOCK
+
+
+def test_a_hotspot_comes_from_a_peer(start_server, start_mount, served, fleet):
+    data = publish(served / "file", content(8 * MIB))
+    server = start_server()
+    fleet.seed(server.url("file"))
+    mount = start_mount(server, "--peer-listen", "none")
+    (mount / ".Hotspot/file").open("rb").close()
+    wait_until(lambda: mount.cached_bytes() > len(data), "all blocks to be cached")
+    assert (mount / "file").read_bytes() == data
+    assert sent_bytes(server) < 1.5 * len(data)
+
+
+def test_a_hotspot_goes_on_to_a_peer(start_server, start_mount, served, fleet):
+    data = publish(served / "file", content(8 * MIB))
+    server = start_server()
+    mount = start_mount(server, "--hotspot", "--peer-listen", "127.0.0.1:0", "--seed-time", "1h")
+    assert (mount / "file").read_bytes() == data
+    fleet.seed(server.url("file"))
+    assert sent_bytes(server) < 1.5 * len(data)
