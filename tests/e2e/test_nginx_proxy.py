@@ -1,8 +1,6 @@
 """circusd behind nginx with nothing but proxy_pass."""
 
 import http.client
-import socket
-import subprocess
 
 import pytest
 
@@ -12,44 +10,16 @@ from support.get import get
 from support.programs import PATIENCE_SECONDS
 from support.wire import BlockStream, want
 
-CONFIGURATION = """
-daemon off;
-pid nginx.pid;
-events {{}}
-http {{
-  access_log off;
-  client_body_temp_path temp;
-  fastcgi_temp_path temp;
-  proxy_temp_path temp;
-  scgi_temp_path temp;
-  uwsgi_temp_path temp;
-  server {{
-    listen 127.0.0.1:{port};
-    location / {{ proxy_pass {upstream}; }}
-  }}
-}}
-"""
-
 
 @pytest.fixture
-def proxy(start_server, scratch, downloads):
-    """nginx's port."""
+def proxy(start_server, start_nginx, downloads):
     upstream = start_server("--access-log", downloads / "log")
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        port = listener.getsockname()[1]
-        listener.setblocking(False)
-        (scratch / "nginx.conf").write_text(CONFIGURATION.format(port=port, upstream=upstream.base))
-        # nginx takes over the sockets that this variable lists.
-        with subprocess.Popen(
-                ["/usr/sbin/nginx", "-e", "stderr", "-p", scratch, "-c", "nginx.conf"],
-                env={"NGINX": f"{listener.fileno()};"}, pass_fds=[listener.fileno()]) as nginx:
-            yield port
-            nginx.terminate()
+    return start_nginx(f"location / {{ proxy_pass {upstream.base}; }}")
 
 
 def test_circus_get_takes_a_block_stream(proxy, served, downloads):
     data = publish(served / "a b+c", content(5 * MIB + 3))
-    assert get(f"http://127.0.0.1:{proxy}/a%20b+c", "-d", downloads)["root"] == root_of(data)
+    assert get(proxy.url("a%20b+c"), "-d", downloads)["root"] == root_of(data)
     assert (downloads / "a b+c").read_bytes() == data
     (line,) = await_lines(downloads / "log", 1)
     assert 'HTTP/1.0" 200 ' in line and int(line.split()[9]) > len(data), "frames add to the size"
@@ -57,6 +27,6 @@ def test_circus_get_takes_a_block_stream(proxy, served, downloads):
 
 def test_a_request_for_some_blocks_passes(proxy, served):
     data = publish(served / "file", content(MIB))
-    connection = http.client.HTTPConnection("127.0.0.1", proxy, timeout=PATIENCE_SECONDS)
+    connection = http.client.HTTPConnection("127.0.0.1", proxy.port, timeout=PATIENCE_SECONDS)
     stream = BlockStream(None, "/file", want([(3, 1)]), connection).finish()
     assert stream.data() == data[-MIB // 4:]
