@@ -7,9 +7,8 @@
 #include <cstdio>
 
 #include "client/get/exit_code.h"
-#include "client/get/name_keeper.h"
 #include "client/get/print_roots.h"
-#include "client/get/text_source.h"
+#include "client/get/sources.h"
 #include "client/ui/option_values.h"
 #include "common/text_file.h"
 #include "common/units.h"
@@ -95,18 +94,6 @@ Result<> add_mirrors(Options& options, const std::vector<std::string>& mirrors) 
   return {};
 }
 
-int refuse(std::string_view reason) {
-  fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
-  return kExitUsage;
-}
-
-// What is on the command line but not in Options.
-struct Sources {
-  std::vector<std::string> urls;
-  std::vector<std::string> url_lists;
-  std::string checksum_file;
-};
-
 void add_tree_options(CLI::App& app, Options& options) {
   CLI::Option* const recursive = app.add_flag("-r,--recursive", options.placement.recursive,
                                               "Copy folders from a Circus server");
@@ -139,64 +126,6 @@ void add_peer_options(CLI::App& app, Options& options) {
   add_value(app, "--seed-time", "TIME", options.peers.seed_time, parse_duration,
             "Serve a finished file this long (while needed, up to " +
                 format_duration(Hotspot::kDefaultSeedTime) + ")");
-}
-
-// Each of these gives an exit code if the command cannot go on.
-std::optional<int> read_lines(const std::string& source, const Options& options,
-                              std::vector<TextLine>& lines) {
-  const auto notify = [&options](const std::string& line) {
-    if (!options.quiet) fmt::print(stderr, "{}\n", line);
-  };
-  auto read = read_text_source(source, options.engine, options.download, notify);
-  if (read) {
-    lines = std::move(*read);
-    return std::nullopt;
-  }
-  if (read.error().fault == Fault::kLocalFile) return refuse(read.error().message);
-  fmt::print(stderr, "circus-get: {}\n", read.error().message);
-  return exit_code_for(read.error().fault);
-}
-
-std::optional<int> take_orders(const Sources& sources, Options& options) {
-  if (sources.urls.empty() && sources.url_lists.empty()) return refuse("a URL or -i is required");
-  OrderBook book(options.placement);
-  Credentials& credentials = options.engine.credentials;
-  for (const std::string& url : sources.urls) {
-    if (const auto added = book.add(url); !added) return refuse(added.error().message);
-    credentials.trust(*Url::parse(url));
-  }
-  for (const std::string& list : sources.url_lists) {
-    // Whoever serves a list does not choose where the credentials go.
-    const bool is_remote = is_web_address(list);
-    if (const auto url = Url::parse(list); is_remote && url) credentials.trust(*url);
-    std::vector<TextLine> lines;
-    if (const auto exit_code = read_lines(list, options, lines)) return exit_code;
-    const size_t first = book.orders().size();
-    if (const auto added = book.add_list(lines, text_source_name(list)); !added) {
-      return refuse(added.error().message);
-    }
-    if (is_remote) continue;
-    for (const Order& order : std::span(book.orders()).subspan(first)) credentials.trust(order.url);
-  }
-  options.orders = book.take();
-  if (options.orders.empty()) return refuse("the list holds no URL");
-  return std::nullopt;
-}
-
-std::optional<int> take_checksums(const std::string& source, Options& options) {
-  std::vector<TextLine> lines;
-  if (const auto exit_code = read_lines(source, options, lines)) return exit_code;
-  auto list = ChecksumList::parse(lines, text_source_name(source));
-  if (!list) return refuse(list.error().message);
-  options.checksums = std::move(*list);
-  for (Order& order : options.orders) {
-    if (order.is_tree) continue;
-    auto checksum = listed_checksum(options, order);
-    if (checksum) order.checksum = std::move(*checksum);
-    // It may yet be listed under the name that the server gives.
-    if (!checksum && order.naming == Naming::kFixed) return refuse(checksum.error().message);
-  }
-  return std::nullopt;
 }
 
 }  // namespace

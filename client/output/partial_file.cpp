@@ -51,7 +51,7 @@ Result<std::optional<struct stat>> PartialFile::examine_target() const {
   if (!target || !*target || S_ISREG((*target)->st_mode)) return target;
   const mode_t mode = (*target)->st_mode;
   const char* what = "not a regular file; choose another name";
-  if (S_ISDIR(mode)) what = "a folder; use -d to download into it";
+  if (S_ISDIR(mode)) what = "a folder; move it away, or name it with -d";
   if (S_ISLNK(mode)) what = "a symbolic link; remove it, or name the file that it points to";
   return fail("will not replace " + printable(target_path()) + ": it is " + what);
 }

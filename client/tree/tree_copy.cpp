@@ -18,8 +18,8 @@ constexpr size_t kMaxBatchesAtOnce = 4;
 constexpr size_t kMaxWaitingFiles = 200'000;
 constexpr size_t kMaxWaitingFolders = 5'000'000;
 constexpr size_t kMaxTreeDepth = 512;
-// Each has had its own retries. Without this, a lost server would cost those again for every file.
-constexpr size_t kMaxNetworkFailuresInARow = 8;
+// Of the network or of a full disk. Without this, every file left would fail too, and slowly.
+constexpr size_t kMaxFailuresInARow = 8;
 constexpr rlim_t kDescriptorsForOthers = 128;
 // An encoded byte of a name, and the rest of its line in a request.
 constexpr size_t kRequestBytesPerNameByte = 3;
@@ -78,16 +78,16 @@ std::optional<TreeFile> TreeCopy::take_file() {
 
 void TreeCopy::note_outcome(const DownloadOutcome& outcome) {
   if (outcome.file) {
-    network_failures_in_a_row_ = 0;
+    failures_in_a_row_ = 0;
   } else {
     note_fault(outcome.file.error().fault);
   }
 }
 
 void TreeCopy::note_fault(Fault fault) {
-  if (fault != Fault::kNetwork || cancelled_) return;
-  if (++network_failures_in_a_row_ < kMaxNetworkFailuresInARow) return;
-  owner_.on_failure("", {Fault::kNetwork, "giving up on the rest, since the server is lost"});
+  if (cancelled_ || (fault != Fault::kNetwork && fault != Fault::kDiskFull)) return;
+  if (++failures_in_a_row_ < kMaxFailuresInARow) return;
+  owner_.on_failure("", {fault, "giving up on the rest, which would fail in the same way"});
   cancel();
 }
 
@@ -156,7 +156,7 @@ void TreeCopy::read_page(PageSlot slot, Document::Reply reply) {
     pages_.erase(slot);
     return;
   }
-  network_failures_in_a_row_ = 0;
+  failures_in_a_row_ = 0;
   if (!std::exchange(top_is_listed_, true)) top_ = final_url.folder();
 
   using Outcome = tl::expected<Planned, FetchError>;

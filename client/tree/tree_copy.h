@@ -101,7 +101,7 @@ class TreeCopy {
   bool top_is_listed_ = false;
   bool batches_work_ = true;
   bool cancelled_ = false;
-  size_t network_failures_in_a_row_ = 0;
+  size_t failures_in_a_row_ = 0;
   uint64_t needed_bytes_ = 0;
   std::optional<uint64_t> free_bytes_at_start_;
 };

@@ -75,8 +75,11 @@ void Console::show_progress(std::span<const ProgressRow> rows, Instant now) {
 void Console::show_total(const ProgressRow& total, std::vector<ProgressRow> downloads,
                          Instant now) {
   if (!is_terminal_) downloads.clear();
-  for (ProgressRow& row : downloads) row.status.held = {};
   downloads.insert(downloads.begin(), total);
+  for (ProgressRow& row : downloads) {
+    row.status.held = {};
+    row.in_table = true;
+  }
   show_progress(downloads, now);
 }
 

@@ -112,7 +112,9 @@ std::string figures(const ProgressRow& row, size_t max_columns) {
   const std::string share = status.size_bytes ? fmt::format("{:>3}%", steps_done(status, 100))
                                               : fmt::format("{:>8}", done);
   const std::string amounts =
-      status.size_bytes ? fmt::format("  {:>8} / {}", done, format_bytes(*status.size_bytes)) : "";
+      status.size_bytes ? fmt::format("  {:>8} / {:<{}}", done, format_bytes(*status.size_bytes),
+                                      row.in_table ? 8 : 1)
+                        : "";
   const std::string rate = fmt::format("  {:>8}/s", format_bytes(row.bytes_per_second));
   const std::string ahead = fmt::format("  {:>11}", outlook(row));
   for (const std::string& text :
@@ -159,8 +161,10 @@ std::vector<std::string> render_row(const ProgressRow& row, const ViewStyle& sty
 
   const size_t room = columns - right.size() - kGapColumns;
   const bool has_bar = row.status.size_bytes && room + kGapColumns >= reserved;
-  const Fitted name =
-      fit_name(row.name, has_bar ? std::max(kMinNameColumns, room / 2) : room, style);
+  const size_t name_columns = has_bar ? std::max(kMinNameColumns, room / 2) : room;
+  Fitted name = fit_name(row.name, name_columns, style);
+  if (row.in_table)
+    name = {name.text + std::string(name_columns - name.columns, ' '), name_columns};
   const std::string gap(kGapColumns, ' ');
   const std::string middle = has_bar
                                  ? gap + bar(row.status, room - name.columns - kGapColumns, style)

@@ -13,7 +13,8 @@ struct ProgressRow {
   std::string name;  // Anybody's bytes.
   DownloadStatus status;
   uint64_t bytes_per_second = 0;
-  std::string note;  // ASCII, for a line of its own.
+  std::string note;       // ASCII, for a line of its own.
+  bool in_table = false;  // Then its bar lines up with those of the other rows.
 };
 
 struct ViewStyle {

@@ -63,7 +63,7 @@ def start_middle(start_server, start_web_server):
             if (body := alter(request, response.data)) is not None:
                 request.reply(response.status, body, **{
                     name: value for name, value in response.getheaders()
-                    if name in ("Content-Type", "Circus-Folder")})
+                    if name in ("Content-Type", "Content-Encoding", "Circus-Folder")})
         return start_web_server(answer)
     return start
 

@@ -12,7 +12,10 @@ ProgressRow half_done(std::string name) {
   held.insert(BlockRun{0, 105});
   held.insert(BlockRun{305, 95});
   return {std::move(name),
-          {DownloadStatus::Activity::kReceiving, 100 * kMiB, 50 * kMiB, 0, held},
+          {.activity = DownloadStatus::Activity::kReceiving,
+           .size_bytes = 100 * kMiB,
+           .done_bytes = 50 * kMiB,
+           .held = held},
           2 * kMiB};
 }
 
@@ -48,4 +51,14 @@ TEST_CASE("the rate is that of the last few seconds") {
 }
 
 }  // namespace
+TEST_CASE("the bars of a table line up") {
+  const auto bar_of = [](std::string name, uint64_t size_bytes) {
+    const ProgressRow row{
+        .name = std::move(name), .status = {.size_bytes = size_bytes}, .in_table = true};
+    const std::string line = render_row(row, {.columns = 100}).front();
+    return std::pair(line.find('-'), line.rfind('-'));
+  };
+  CHECK(bar_of("a", 1) == bar_of(std::string(200, 'n'), 10 * kGiB));
+}
+
 }  // namespace circus

@@ -19,7 +19,6 @@ FILES_PER_FOLDER = 100
 FILE_BYTES = 4 * KIB
 SPEED_TARGET = 2
 PEER = "rclone copy"
-TUNED_PEER = "rclone copy, 64 at once"
 CIRCUS = "circus-get -r"
 
 
@@ -32,16 +31,14 @@ def _fill(tree: Path, folders: int) -> None:
     settle(tree)
 
 
-def _rclone(url: str, copy: Path, *flags: str) -> Command:
-    return ["rclone", "copy", "--config=", "--http-url", url, ":http:", copy, *flags]
+def _rclone(url: str, copy: Path) -> Command:
+    return ["rclone", "copy", "--config=", "--http-url", url, ":http:", copy]
 
 
 def _compare(lab: Lab, tree: Path, host: Host, client: Host, address: str,
              repeats: int) -> dict[str, list[float]]:
     cases: dict[str, tuple[str, Callable[[str, Path], Command]]] = {
         PEER: ("nginx", _rclone),
-        TUNED_PEER: ("nginx", lambda url, copy: _rclone(url, copy, "--transfers=64",
-                                                        "--checkers=64")),
         CIRCUS: ("resident", lambda url, copy: [lab.program("circus-get"), "-qr", url, "-d", copy]),
     }
     samples: dict[str, list[float]] = defaultdict(list)
@@ -67,7 +64,7 @@ def _rows(place: str, samples: dict[str, list[float]]) -> Iterator[Row]:
                    "slowest": Figure(max(seconds))}
         if case != PEER and PEER in samples:
             figures["times as fast"] = Figure(median(samples[PEER]) / median(seconds),
-                                              at_least=SPEED_TARGET if case == CIRCUS else None)
+                                              at_least=SPEED_TARGET)
         yield Row(f"{place}: {case}", figures)
 
 

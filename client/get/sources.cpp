@@ -1,0 +1,79 @@
+#include "client/get/sources.h"
+
+#include <fmt/core.h>
+
+#include <cstdio>
+
+#include "client/get/exit_code.h"
+#include "client/get/name_keeper.h"
+#include "client/get/text_source.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+std::optional<int> read_lines(const std::string& source, const Options& options,
+                              std::vector<TextLine>& lines) {
+  const auto notify = [&options](const std::string& line) {
+    if (!options.quiet) fmt::print(stderr, "{}\n", line);
+  };
+  auto read = read_text_source(source, options.engine, options.download, notify);
+  if (read) {
+    lines = std::move(*read);
+    return std::nullopt;
+  }
+  if (read.error().fault == Fault::kLocalFile) return refuse(read.error().message);
+  fmt::print(stderr, "circus-get: {}\n", read.error().message);
+  return exit_code_for(read.error().fault);
+}
+
+}  // namespace
+
+int refuse(std::string_view reason) {
+  fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
+  return kExitUsage;
+}
+
+std::optional<int> take_orders(const Sources& sources, Options& options) {
+  if (sources.urls.empty() && sources.url_lists.empty()) return refuse("a URL or -i is required");
+  OrderBook book(options.placement);
+  Credentials& credentials = options.engine.credentials;
+  for (const std::string& url : sources.urls) {
+    if (const auto added = book.add(url); !added) return refuse(added.error().message);
+    credentials.trust(*Url::parse(url));
+  }
+  for (const std::string& list : sources.url_lists) {
+    // Whoever serves a list does not choose where the credentials go.
+    const bool is_remote = is_web_address(list);
+    if (const auto url = Url::parse(list); is_remote && url) credentials.trust(*url);
+    std::vector<TextLine> lines;
+    if (const auto exit_code = read_lines(list, options, lines)) return exit_code;
+    const size_t first = book.orders().size();
+    if (const auto added = book.add_list(lines, text_source_name(list)); !added) {
+      return refuse(added.error().message);
+    }
+    if (is_remote) continue;
+    for (const Order& order : std::span(book.orders()).subspan(first)) credentials.trust(order.url);
+  }
+  options.orders = book.take();
+  if (options.orders.empty()) return refuse("the list holds no URL");
+  return std::nullopt;
+}
+
+std::optional<int> take_checksums(const std::string& source, Options& options) {
+  std::vector<TextLine> lines;
+  if (const auto exit_code = read_lines(source, options, lines)) return exit_code;
+  auto list = ChecksumList::parse(lines, text_source_name(source));
+  if (!list) return refuse(list.error().message);
+  options.checksums = std::move(*list);
+  for (Order& order : options.orders) {
+    if (order.is_tree) continue;
+    auto checksum = listed_checksum(options, order);
+    if (checksum) order.checksum = std::move(*checksum);
+    // It may yet be listed under the name that the server gives.
+    if (!checksum && order.naming == Naming::kFixed) return refuse(checksum.error().message);
+  }
+  return std::nullopt;
+}
+
+}  // namespace circus
