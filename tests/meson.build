@@ -6,3 +6,4 @@ test_options = ['optimization=0']
 
 subdir('unit')
 subdir('sim')
+subdir('fuzz')

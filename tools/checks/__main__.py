@@ -7,7 +7,7 @@ import time
 import traceback
 from collections.abc import Callable
 
-from . import layers, linters
+from . import fuzzing, layers, linters
 from .builds import OPTIMISED, SANITIZED
 from .tally import Tally
 
@@ -19,6 +19,7 @@ STEPS: dict[str, Callable[[], Tally]] = {
     "asan-build": SANITIZED.compile,
     "asan-unit": SANITIZED.unit_tests,
     "asan-e2e": SANITIZED.end_to_end_tests,
+    "fuzz": fuzzing.fuzz_parsers,
     "format": linters.clang_format,
     "tidy": linters.clang_tidy,
     "shellcheck": linters.shellcheck,
@@ -33,7 +34,7 @@ STEPS: dict[str, Callable[[], Tally]] = {
 def chosen_steps() -> list[str]:
     parser = argparse.ArgumentParser(
         prog="tools/check", description="Builds, tests and lints Circus.",
-        epilog="The builds go to build-check/ and build-sanitize/. "
+        epilog="The builds go to build-check/, build-sanitize/ and build-fuzz/. "
                "With CI=true, a skipped test is a failure.")
     parser.add_argument("steps", nargs="*", metavar="STEP",
                         help=f"run only these: {', '.join(STEPS)}")

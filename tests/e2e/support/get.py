@@ -24,7 +24,8 @@ class Get:
 
     def __init__(self, *args, unprivileged=True, **popen):
         # A shell that runs the tests in the background has them ignore SIGINT.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, signal.default_int_handler)
         self.process = spawn(CIRCUS_GET, "--json", *args, unprivileged=unprivileged,
                              env=environment(), stdout=subprocess.PIPE, stderr=subprocess.PIPE,
                              **popen)

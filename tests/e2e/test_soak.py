@@ -1,0 +1,149 @@
+"""Downloads of every kind while servers, clients and peers die, files change and the disk fills.
+
+CIRCUS_SOAK_DOWNLOADS sets the length, and CIRCUS_SOAK_SEED the faults.
+"""
+
+import collections
+import contextlib
+import os
+import pathlib
+import random
+import re
+import signal
+import subprocess
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from support.content import LONG_AGO_NS, MIB, content, publish
+from support.cutter import Cutter
+from support.daemon import run
+from support.get import DISK_FULL, KEEPS_CHANGING, NETWORK, Get, names_in
+from support.programs import PATIENCE_SECONDS, wait_until
+
+DOWNLOADS = int(os.environ.get("CIRCUS_SOAK_DOWNLOADS", 24))
+SEED = int(os.environ.get("CIRCUS_SOAK_SEED", 1))
+AT_ONCE = 4
+MAX_TRIES = 40
+FIRST = content(3 * MIB + 77)
+# Some share blocks or a size, so that a mix of them would not stand out by itself.
+VERSIONS = [FIRST, FIRST[:MIB] + content(2 * MIB + 77, 1), FIRST + b"more", content(2 * MIB, 2)]
+
+
+class Site:
+    """One server that stays up, one that keeps dying, and a relay that keeps cutting."""
+
+    def __init__(self, start_server, served, disk):
+        self.served, self.disk, self.faults = served, disk, collections.Counter()
+        self.replace_file(random.Random(SEED))
+        self.steady, self.shaky = (start_server("--limit-rate", "24M") for _ in range(2))
+        self.cutter = Cutter(self.steady)
+
+    def replace_file(self, chance):
+        publish(self.served / "file", chance.choice(VERSIONS), LONG_AGO_NS + chance.getrandbits(40))
+
+    def restart_server(self, _):
+        self.shaky.kill()
+        self.shaky.start()
+
+    def cut_connections(self, _):
+        self.cutter.cut_all()
+
+    def fill_disk(self, chance):
+        space = os.statvfs(self.disk)
+        with open(self.disk / "filler", "wb") as filler, contextlib.suppress(OSError):
+            os.posix_fallocate(filler.fileno(), 0, space.f_bavail * space.f_frsize)
+            threading.Event().wait(chance.uniform(0, 0.2))
+        (self.disk / "filler").unlink()
+
+    def wreak_havoc(self, over):
+        chance = random.Random(SEED)
+        while not over.wait(chance.uniform(0, 0.5)):
+            fault = chance.choice([self.replace_file, self.restart_server, self.cut_connections,
+                                   self.fill_disk])
+            fault(chance)
+            self.faults[fault.__name__] += 1
+
+    def download(self, number):
+        """Tries until it has the file, by other means each time. Returns the exit codes."""
+        chance = random.Random(f"{SEED}/{number}")
+        target = self.disk / f"copy-{number}"
+        if chance.random() < 0.25:
+            with contextlib.suppress(OSError):
+                publish_older(target, chance.choice(VERSIONS))
+        codes = []
+        while 0 not in codes:
+            assert len(codes) < MAX_TRIES, codes
+            codes.append(self.try_once(target, chance))
+            assert not target.exists() or target.read_bytes() in VERSIONS, codes
+        assert [name for name in names_in(self.disk)
+                if re.search(rf"copy-{number}\b", name)] == [target.name]
+        target.unlink()
+        return codes
+
+    def try_once(self, target, chance):
+        first, second = chance.sample([self.steady, self.shaky, self.cutter], 2)
+        flags = chance.choice([[], ["--mirror", second.url("file")],
+                               *2 * [["--hotspot", "--peer-listen", "127.0.0.1:0"]]])
+        client = Get(first.url("file"), "-o", target, *flags)
+        stop = chance.choice([signal.SIGKILL, signal.SIGTERM, None, None])
+        try:
+            client.process.wait(chance.uniform(0, 0.5) if stop else PATIENCE_SECONDS)
+        except subprocess.TimeoutExpired:
+            client.process.send_signal(stop or signal.SIGKILL)
+            assert stop, f"a download hung:\n{client.messages}"
+        code = client.process.wait(PATIENCE_SECONDS)
+        client.finish(code)
+        assert code in (0, NETWORK, KEEPS_CHANGING, DISK_FULL, stop and -stop), client.messages
+        return code
+
+
+def publish_older(target, data):
+    draft = target.with_name(f"draft-{threading.get_ident()}")
+    try:
+        draft.write_bytes(data)
+        draft.rename(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def held_by(server):
+    """Its descriptors other than files in use, and its own memory in KiB, once it is idle."""
+    wait_until(lambda: server.metric("circus_connections") == 1
+               and server.metric("circus_downloads") == server.metric("circus_swarms") == 0,
+               "the server to be idle")
+    process = pathlib.Path(f"/proc/{server.process.pid}")
+    descriptors = 0
+    for entry in (process / "fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            descriptors += not os.readlink(entry).startswith(str(server.folder))
+    return descriptors, int(re.search(r"RssAnon:\s*(\d+)", (process / "status").read_text())[1])
+
+
+@pytest.fixture
+def small_disk(needs_root, downloads):
+    run("mount", "-t", "tmpfs", "-o", "size=48m,mode=777", "tmpfs", downloads)
+    yield downloads
+    run("umount", "--lazy", downloads)
+
+
+def test_no_wrong_file_no_hang_and_no_growth(start_server, served, small_disk):
+    site = Site(start_server, served, small_disk)
+    codes, held = collections.Counter(), []
+    with contextlib.closing(site.cutter), ThreadPoolExecutor(AT_ONCE + 1) as pool:
+        for half in (range(DOWNLOADS // 2), range(DOWNLOADS // 2, DOWNLOADS)):
+            over = threading.Event()
+            havoc = pool.submit(site.wreak_havoc, over)
+            try:
+                for tries in pool.map(site.download, half):
+                    codes.update(tries)
+            finally:
+                over.set()
+            havoc.result()
+            held.append(held_by(site.steady))
+    print(f"exit codes {dict(codes)}, faults {dict(site.faults)}, descriptors and KiB {held}")
+
+    wait_until(lambda: held_by(site.steady)[0] <= held[0][0], "the descriptors to be closed")
+    if "ASAN_OPTIONS" not in os.environ:  # Its quarantine grows by design, and it finds leaks.
+        assert held[1][1] < held[0][1] + 8 * 1024

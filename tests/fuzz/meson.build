@@ -1,0 +1,11 @@
+# Without libFuzzer they are only compiled, which keeps them in the linter's sight.
+fuzzers = {
+  'fuzz-server': [files('server_targets.cpp'), [server_dep]],
+  'fuzz-client': [files('client_targets.cpp') + get_parsers, [client_dep, mount_dep]],
+}
+foreach name, parts : fuzzers
+  build_target(name, 'driver.cpp', parts[0],
+    target_type: get_option('fuzz') ? 'executable' : 'static_library',
+    link_args: ['-fsanitize=fuzzer', '-Wl,--wrap=crc32_z'],
+    dependencies: parts[1])
+endforeach
