@@ -1,5 +1,6 @@
 client_lib = static_library('client',
   files(
+    'fetch/ask_exchange.cpp',
     'fetch/block_body.cpp',
     'fetch/checksum.cpp',
     'fetch/credentials.cpp',
@@ -7,7 +8,6 @@ client_lib = static_library('client',
     'fetch/document.cpp',
     'fetch/download.cpp',
     'fetch/engine.cpp',
-    'fetch/exchange.cpp',
     'fetch/follower.cpp',
     'fetch/http.cpp',
     'fetch/intake.cpp',
@@ -62,17 +62,16 @@ picker_lib = static_library('swarm-picker',
   dependencies: common_dep)
 picker_dep = declare_dependency(link_with: picker_lib, dependencies: common_dep)
 
-peer_lib = static_library('peer', files('swarm/peer_server.cpp', 'swarm/share.cpp'),
-  dependencies: serving_dep)
 swarm_lib = static_library('swarm',
   files(
     'swarm/frame_feed.cpp',
     'swarm/hotspot.cpp',
     'swarm/origin_link.cpp',
+    'swarm/peer_server.cpp',
+    'swarm/share.cpp',
     'swarm/swarm.cpp',
   ),
-  link_with: peer_lib,
-  dependencies: [client_dep, picker_dep])
+  dependencies: [client_dep, picker_dep, serving_dep])
 swarm_dep = declare_dependency(link_with: swarm_lib, dependencies: client_dep)
 
 programs += executable('circus-get',

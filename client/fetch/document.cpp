@@ -12,7 +12,7 @@ constexpr Duration kDocumentTick = 100ms;
 
 }  // namespace
 
-Document::Document(Engine& engine, HttpRequest request, Rules rules,
+Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
                    std::function<void(const std::string&)> notify,
                    std::function<void(Reply)> on_done)
     : engine_(engine),
@@ -48,7 +48,7 @@ void Document::tick() {
                                                 format_duration(rules_.stall_timeout)}});
 }
 
-bool Document::on_head(const ResponseHead& head) {
+bool Document::on_head(const ReceivedHead& head) {
   retries_.note_answer();
   quiet_ = {};
   reply_.head = head;

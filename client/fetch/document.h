@@ -18,16 +18,16 @@ class Document final : private Transfer::Receiver {
     Duration stall_timeout{};
     RetryLimits retry;
     // If set and false for a head with status 200, the body is not fetched.
-    std::function<bool(const ResponseHead&)> wants_body;
+    std::function<bool(const ReceivedHead&)> wants_body;
   };
   struct Reply {
-    ResponseHead head;               // Of status 0 if none came.
+    ReceivedHead head;               // Of status 0 if none came.
     std::string body;                // After a setback, as much as came with status 200.
     std::optional<Setback> setback;  // The last one.
   };
 
   // `notify` takes a line for the user about each retry.
-  Document(Engine& engine, HttpRequest request, Rules rules,
+  Document(Engine& engine, OutgoingRequest request, Rules rules,
            std::function<void(const std::string&)> notify, std::function<void(Reply)> on_done);
 
   // Calls `on_done` now, with what has come and Fault::kCancelled.
@@ -37,12 +37,12 @@ class Document final : private Transfer::Receiver {
  private:
   void start();
   void tick();
-  bool on_head(const ResponseHead& head) override;
+  bool on_head(const ReceivedHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
 
   Engine& engine_;
-  const HttpRequest request_;
+  const OutgoingRequest request_;
   const Rules rules_;
   const std::function<void(const std::string&)> notify_;
   std::function<void(Reply)> on_done_;

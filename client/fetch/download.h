@@ -5,8 +5,8 @@
 #include <optional>
 #include <string>
 
+#include "client/fetch/ask_exchange.h"
 #include "client/fetch/checksum.h"
-#include "client/fetch/exchange.h"
 #include "client/fetch/local_copy.h"
 #include "client/fetch/planner.h"
 #include "client/fetch/spread.h"
@@ -73,7 +73,7 @@ class Download {
   Timer retry_timer_;
   Planner planner_;
   LocalCopy copy_;
-  std::optional<Exchange> exchange_;
+  std::optional<AskExchange> exchange_;
   std::unique_ptr<Gatherer> gatherer_;
 
   Stage stage_ = Stage::kOpening;

@@ -11,16 +11,16 @@ Fault fault_of(int status) {
   return Fault::kServer;
 }
 
-bool may_pass(HttpRequest::Method method, int status) {
+bool may_pass(OutgoingRequest::Method method, int status) {
   // Something else now stands where the Circus server was. Starting from the top will find out.
   const bool moved = status / 100 == 3 || status == 405;
-  if (method == HttpRequest::Method::kPost && moved) return true;
+  if (method == OutgoingRequest::Method::kPost && moved) return true;
   return status == 408 || status == 429 || (status >= 500 && status != 501 && status != 505);
 }
 
 }  // namespace
 
-std::optional<std::string_view> ResponseHead::header(std::string_view name) const {
+std::optional<std::string_view> ReceivedHead::header(std::string_view name) const {
   for (const auto& [key, value] : headers) {
     if (equal_ignoring_case(key, name)) return value;
   }
@@ -32,7 +32,7 @@ std::string one_line_cause(std::string_view text) {
   return printable(text.substr(0, text.find_first_of("\r\n")));
 }
 
-Setback refusal(HttpRequest::Method method, const ResponseHead& head, std::string_view body) {
+Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head, std::string_view body) {
   const Fault fault = fault_of(head.status);
   std::string cause = head.media_type == "text/plain" ? one_line_cause(body) : "";
   if (cause.empty() && fault == Fault::kNotFound) cause = "no such file";

@@ -18,7 +18,7 @@ struct PeerAccess {
   std::optional<Hash> pin;  // Of its TLS key.
 };
 
-struct HttpRequest {
+struct OutgoingRequest {
   enum class Method { kGet, kHead, kPost };
   Method method = Method::kGet;
   std::string url;
@@ -31,7 +31,7 @@ struct HttpRequest {
 };
 
 // The head of the response at which the redirects ended.
-struct ResponseHead {
+struct ReceivedHead {
   int status = 0;
   std::string url;         // May hold a password: show only Url::shown.
   std::string media_type;  // In lower case, without parameters.
@@ -50,7 +50,7 @@ inline constexpr size_t kMaxCauseBytes = 300;
 // The first line of what a server said, cut short and made safe to print.
 [[nodiscard]] std::string one_line_cause(std::string_view text);
 // What it means that a request was answered with this status instead of 200.
-[[nodiscard]] Setback refusal(HttpRequest::Method method, const ResponseHead& head,
+[[nodiscard]] Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head,
                               std::string_view body);
 
 }  // namespace circus

@@ -23,7 +23,7 @@ void read_content_range(std::string_view text, PlainOffer& offer) {
 
 }  // namespace
 
-PlainOffer PlainOffer::from(const ResponseHead& head) {
+PlainOffer PlainOffer::from(const ReceivedHead& head) {
   PlainOffer offer{.url = head.url, .is_page = head.media_type == "text/html"};
   if (head.status == 200) {
     offer.size_bytes = head.length_bytes;

@@ -11,7 +11,7 @@ namespace circus {
 // What the head of a plain response says about the file.
 struct PlainOffer {
   // For status 200, 206 or 416.
-  static PlainOffer from(const ResponseHead& head);
+  static PlainOffer from(const ReceivedHead& head);
 
   // Whether a later response can be told to be of the same file.
   [[nodiscard]] bool resumable() const { return size_bytes && !validator().empty(); }

@@ -66,7 +66,7 @@ void Spread::advance() {
 }
 
 void Spread::land(Flight& flight, Instant now) {
-  Exchange& exchange = *flight.exchange;
+  AskExchange& exchange = *flight.exchange;
   Report report = exchange.take_report();
   landed_bytes_ += exchange.received_bytes();
   if (flight.batch) {

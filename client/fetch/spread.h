@@ -3,7 +3,7 @@
 #include <deque>
 #include <list>
 
-#include "client/fetch/exchange.h"
+#include "client/fetch/ask_exchange.h"
 #include "client/fetch/gathering.h"
 #include "client/fetch/source.h"
 
@@ -37,7 +37,7 @@ class Spread final : public Gatherer {
   struct Flight {
     size_t source = 0;
     std::optional<Picker::BatchId> batch;
-    std::optional<Exchange> exchange;
+    std::optional<AskExchange> exchange;
   };
 
   void land(Flight& flight, Instant now);

@@ -56,14 +56,14 @@ uint64_t receive_bytes(uint64_t max_bytes_per_second) {
 }  // namespace
 
 HeadWatch::HeadWatch(Engine& engine, std::string url,
-                     std::function<bool(const ResponseHead&)> allows)
+                     std::function<bool(const ReceivedHead&)> allows)
     : engine_(engine), url_(std::move(url)), allows_(std::move(allows)) {
   engine_.watches_.push_back(this);
 }
 
 HeadWatch::~HeadWatch() { std::erase(engine_.watches_, this); }
 
-Transfer::Transfer(Engine& engine, HttpRequest request, Receiver& receiver)
+Transfer::Transfer(Engine& engine, OutgoingRequest request, Receiver& receiver)
     : engine_(engine), receiver_(receiver), request_(std::move(request)), easy_(curl_easy_init()) {
   if (easy_ == nullptr) throw std::bad_alloc();
   start();
@@ -143,12 +143,12 @@ void Transfer::configure_request() {
                      : engine_.options_.credentials.headers_for(url, request_.headers)) {
     headers_ = curl_slist_append(headers_, line.c_str());
   }
-  if (request_.method == HttpRequest::Method::kPost) {
+  if (request_.method == OutgoingRequest::Method::kPost) {
     headers_ = curl_slist_append(headers_, "Expect:");
     set(CURLOPT_POSTFIELDSIZE, static_cast<long>(request_.body.size()));
     set(CURLOPT_POSTFIELDS, request_.body.data());
   } else {
-    set(CURLOPT_NOBODY, request_.method == HttpRequest::Method::kHead ? 1L : 0L);
+    set(CURLOPT_NOBODY, request_.method == OutgoingRequest::Method::kHead ? 1L : 0L);
   }
   set(CURLOPT_HTTPHEADER, headers_);
 }
@@ -156,7 +156,7 @@ void Transfer::configure_request() {
 std::optional<std::string> Transfer::location() const {
   const long status = info<long>(easy_, CURLINFO_RESPONSE_CODE);
   curl_header* header = nullptr;
-  if (request_.method == HttpRequest::Method::kPost || status / 100 != 3 ||
+  if (request_.method == OutgoingRequest::Method::kPost || status / 100 != 3 ||
       curl_easy_header(easy_, "Location", 0, CURLH_HEADER, -1, &header) != CURLHE_OK) {
     return std::nullopt;
   }
@@ -201,7 +201,7 @@ size_t Transfer::on_write(char* bytes, size_t, size_t size, void* self) {
 
 void Transfer::deliver_head() {
   head_delivered_ = true;
-  ResponseHead head{
+  ReceivedHead head{
       .status = static_cast<int>(info<long>(easy_, CURLINFO_RESPONSE_CODE)),
       .url = request_.url,
       .media_type = to_lower(trim(split(text_info(easy_, CURLINFO_CONTENT_TYPE), ';').front()))};

@@ -15,7 +15,7 @@ namespace circus {
 class HeadWatch {
  public:
   // If `allows` says no, that transfer ends without a head. It may destroy no transfer or watch.
-  HeadWatch(Engine& engine, std::string url, std::function<bool(const ResponseHead&)> allows);
+  HeadWatch(Engine& engine, std::string url, std::function<bool(const ReceivedHead&)> allows);
   HeadWatch(const HeadWatch&) = delete;
   HeadWatch& operator=(const HeadWatch&) = delete;
   ~HeadWatch();
@@ -25,7 +25,7 @@ class HeadWatch {
 
   Engine& engine_;
   const std::string url_;
-  const std::function<bool(const ResponseHead&)> allows_;
+  const std::function<bool(const ReceivedHead&)> allows_;
 };
 
 // One HTTP request and its response, through libcurl. It follows redirects, except for a POST,
@@ -36,7 +36,7 @@ class Transfer {
   class Receiver {
    public:
     // These two return whether to go on.
-    virtual bool on_head(const ResponseHead& head) = 0;
+    virtual bool on_head(const ReceivedHead& head) = 0;
     virtual bool on_body(std::string_view bytes) = 0;
     // The last call. There is no setback if the response was whole or the receiver stopped it.
     virtual void on_end(std::optional<Setback> setback) = 0;
@@ -45,7 +45,7 @@ class Transfer {
     ~Receiver() = default;
   };
 
-  Transfer(Engine& engine, HttpRequest request, Receiver& receiver);
+  Transfer(Engine& engine, OutgoingRequest request, Receiver& receiver);
   Transfer(const Transfer&) = delete;
   Transfer& operator=(const Transfer&) = delete;
   ~Transfer();
@@ -73,7 +73,7 @@ class Transfer {
 
   Engine& engine_;
   Receiver& receiver_;
-  HttpRequest request_;  // Its URL moves with the redirects.
+  OutgoingRequest request_;  // Its URL moves with the redirects.
   const std::string first_url_ = request_.url;
   int redirects_ = 0;
   size_t skipped_bytes_ = 0;  // Of a redirect's body.

@@ -13,7 +13,7 @@ namespace circus {
 namespace {
 
 // A file of the response's size and time is one that an earlier run saved.
-bool is_another_file(const std::string& path, const ResponseHead& head) {
+bool is_another_file(const std::string& path, const ReceivedHead& head) {
   struct stat status{};
   return lstat(path.c_str(), &status) == 0 &&
          (head.length_bytes != static_cast<uint64_t>(status.st_size) ||
@@ -34,7 +34,7 @@ NameKeeper::NameKeeper(const Options& options) : options_(options) {
   }
 }
 
-Result<Order> NameKeeper::settle(Order order, const ResponseHead& head) {
+Result<Order> NameKeeper::settle(Order order, const ReceivedHead& head) {
   const Naming naming = std::exchange(order.naming, Naming::kFixed);
   const auto name = name_in_disposition(head.header("Content-Disposition").value_or(""));
   if (name && name != order.target->name) {

@@ -20,7 +20,7 @@ class NameKeeper {
 
   // The order with its last name, and the checksum for that. Call it once, with the first response,
   // for an order whose naming is not fixed.
-  Result<Order> settle(Order order, const ResponseHead& head);
+  Result<Order> settle(Order order, const ReceivedHead& head);
 
  private:
   const Options& options_;

@@ -89,7 +89,7 @@ void Session::start(Order order, std::optional<uint64_t> listed_bytes) {
   slot->listed_bytes = listed_bytes;
   slot->rate.sample(0, Clock::now());
   slot->watch.emplace(engine_, slot->order.url.full,
-                      [this, slot](const ResponseHead& head) { return vet(*slot, head); });
+                      [this, slot](const ReceivedHead& head) { return vet(*slot, head); });
 
   DownloadOptions download = options_.download;
   if (slot->order.checksum) download.checksum = slot->order.checksum;
@@ -108,7 +108,7 @@ void Session::start(Order order, std::optional<uint64_t> listed_bytes) {
       [this, slot](const DownloadOutcome& outcome) { end(slot, outcome); });
 }
 
-bool Session::vet(Active& active, const ResponseHead& head) {
+bool Session::vet(Active& active, const ReceivedHead& head) {
   if (head.status / 100 != 2) return true;
   if (head.header(kFolderHeader)) {
     active.objection = {Fault::kServer, "this is a folder; use -r to copy it"};

@@ -37,7 +37,7 @@ class Session final : private TreeCopy::Owner {
   bool start_next();
   void start(Order order, std::optional<uint64_t> listed_bytes);
   // Returns whether the download may go on.
-  bool vet(Active& active, const ResponseHead& head);
+  bool vet(Active& active, const ReceivedHead& head);
   void end(Slot slot, DownloadOutcome outcome);
   void tick();
   // Serves the finished files for as long as the options say.

@@ -85,14 +85,15 @@ void Catalog::ask(const ListingKey& key, const ListingQuery& query) {
   };
   job.request.emplace(
       link_,
-      HttpRequest{.url = link_.url_of(key.folder) + (key.folder.empty() ? "" : "/") + query.text(),
-                  .headers = {"Accept: " + std::string(kListingType)},
-                  .accept_gzip = true},
-      LinkRequest::Handlers{[this, key](const ResponseHead& head) { return check_head(key, head); },
+      OutgoingRequest{
+          .url = link_.url_of(key.folder) + (key.folder.empty() ? "" : "/") + query.text(),
+          .headers = {"Accept: " + std::string(kListingType)},
+          .accept_gzip = true},
+      LinkRequest::Handlers{[this, key](const ReceivedHead& head) { return check_head(key, head); },
                             on_body, on_end});
 }
 
-std::optional<Setback> Catalog::check_head(const ListingKey& key, const ResponseHead& head) {
+std::optional<Setback> Catalog::check_head(const ListingKey& key, const ReceivedHead& head) {
   if (!head.header(kFolderHeader)) {
     return Setback{.error = {Fault::kServer, "it is not a folder on a Circus server"}};
   }

@@ -57,7 +57,7 @@ class Catalog {
   // Null if the table had no room.
   Job* want(const std::string& folder, const std::string& name, Urgency urgency);
   void ask(const ListingKey& key, const ListingQuery& query);
-  std::optional<Setback> check_head(const ListingKey& key, const ResponseHead& head);
+  std::optional<Setback> check_head(const ListingKey& key, const ReceivedHead& head);
   void decode(const ListingKey& key, const ListingQuery& query);
   void add_page(const ListingKey& key, const ListingQuery& query, Listing listing,
                 SharedBytes json);

@@ -12,7 +12,7 @@ Duration max_silence(const Link& link) { return link.timeout() / 2; }
 
 }  // namespace
 
-LinkRequest::LinkRequest(Link& link, HttpRequest request, Handlers handlers)
+LinkRequest::LinkRequest(Link& link, OutgoingRequest request, Handlers handlers)
     : link_(link),
       handlers_(std::move(handlers)),
       method_(request.method),
@@ -28,7 +28,7 @@ LinkRequest::~LinkRequest() {
   if (transfer_) link_.note_end(std::nullopt);
 }
 
-bool LinkRequest::on_head(const ResponseHead& head) {
+bool LinkRequest::on_head(const ReceivedHead& head) {
   last_progress_ = Clock::now();
   link_.note_answer();
   if (head.status != 200) {

@@ -10,15 +10,15 @@ Want for_version(Want want, const RemoteFile& file) {
   return want;
 }
 
-HttpRequest post_of(const Link& link, const RemoteFile& file, const Want& want) {
+OutgoingRequest post_of(const Link& link, const RemoteFile& file, const Want& want) {
   const std::string type(kBlockStreamType);
-  return {.method = HttpRequest::Method::kPost,
+  return {.method = OutgoingRequest::Method::kPost,
           .url = link.url_of(file.path),
           .headers = {"Accept: " + type, "Content-Type: " + type},
           .body = encode_frame(for_version(want, file))};
 }
 
-std::optional<Setback> expect_block_stream(const ResponseHead& head) {
+std::optional<Setback> expect_block_stream(const ReceivedHead& head) {
   if (head.media_type == kBlockStreamType) return std::nullopt;
   return Setback{.error = {Fault::kServer, "something other than the Circus server answered"}};
 }

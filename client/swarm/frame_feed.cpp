@@ -4,10 +4,10 @@
 
 namespace circus {
 
-FrameFeed::FrameFeed(Engine& engine, HttpRequest request, std::function<bool(SwarmFrame)> on_frame,
-                     std::function<void()> wake)
+FrameFeed::FrameFeed(Engine& engine, OutgoingRequest request,
+                     std::function<bool(SwarmFrame)> on_frame, std::function<void()> wake)
     : on_frame_(std::move(on_frame)), wake_(std::move(wake)) {
-  request.method = HttpRequest::Method::kPost;
+  request.method = OutgoingRequest::Method::kPost;
   request.headers.push_back("Content-Type: " + std::string(kBlockStreamType));
   request.carries_file_data = false;
   transfer_.emplace(engine, std::move(request), static_cast<Receiver&>(*this));
@@ -19,7 +19,7 @@ void FrameFeed::age(Duration passed, Duration limit) {
   on_end(Setback{{Fault::kNetwork, "no news from the server for " + format_duration(limit)}});
 }
 
-bool FrameFeed::on_head(const ResponseHead& head) {
+bool FrameFeed::on_head(const ReceivedHead& head) {
   head_ = head;
   return true;
 }
@@ -41,7 +41,7 @@ bool FrameFeed::on_body(std::string_view bytes) {
 
 void FrameFeed::on_end(std::optional<Setback> setback) {
   if (head_.status != 0 && head_.status != 200) {
-    setback = refusal(HttpRequest::Method::kPost, head_, error_body_);
+    setback = refusal(OutgoingRequest::Method::kPost, head_, error_body_);
   }
   if (!setback_) setback_ = std::move(setback);
   transfer_.reset();

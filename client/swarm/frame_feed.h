@@ -13,7 +13,7 @@ class FrameFeed final : private Transfer::Receiver {
  public:
   // `on_frame` returns whether to go on. Neither it nor `wake` may make or destroy a transfer.
   // `wake` is called after each piece of the response, and at its end.
-  FrameFeed(Engine& engine, HttpRequest request, std::function<bool(SwarmFrame)> on_frame,
+  FrameFeed(Engine& engine, OutgoingRequest request, std::function<bool(SwarmFrame)> on_frame,
             std::function<void()> wake);
 
   // Call regularly with the time that has passed. Ends a response that has been silent for `limit`.
@@ -26,13 +26,13 @@ class FrameFeed final : private Transfer::Receiver {
   [[nodiscard]] const std::optional<Setback>& setback() const { return setback_; }
 
  private:
-  bool on_head(const ResponseHead& head) override;
+  bool on_head(const ReceivedHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
 
   const std::function<bool(SwarmFrame)> on_frame_;
   const std::function<void()> wake_;
-  ResponseHead head_;
+  ReceivedHead head_;
   std::string error_body_;
   FrameDecoder decoder_;
   Duration silence_{};

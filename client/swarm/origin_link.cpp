@@ -23,7 +23,7 @@ OriginLink::~OriginLink() {
   if (share_) share_->withdraw();
 }
 
-HttpRequest OriginLink::request(std::string_view purpose, const SwarmFrame& frame) const {
+OutgoingRequest OriginLink::request(std::string_view purpose, const SwarmFrame& frame) const {
   return {.url = url_,
           .headers = {fmt::format("{}: {}", kSwarmHeader, purpose)},
           .body = encode_swarm_frame(frame)};

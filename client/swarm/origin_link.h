@@ -46,7 +46,7 @@ class OriginLink {
   [[nodiscard]] bool refused() const;
 
  private:
-  [[nodiscard]] HttpRequest request(std::string_view purpose, const SwarmFrame& frame) const;
+  [[nodiscard]] OutgoingRequest request(std::string_view purpose, const SwarmFrame& frame) const;
   bool take(const SwarmFrame& frame);
   void send_standing();
 

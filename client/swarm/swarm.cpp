@@ -105,7 +105,7 @@ void Swarm::advance() {
 
 void Swarm::track_flights(Duration passed, Instant now) {
   for (auto flight = flights_.begin(); flight != flights_.end();) {
-    const Exchange& exchange = *flight->exchange;
+    const AskExchange& exchange = *flight->exchange;
     if (const uint64_t bytes = exchange.received_bytes() - flight->counted_bytes; bytes > 0) {
       flight->counted_bytes += bytes;
       (flight->fetch.peer ? traffic_.from_peers : traffic_.from_origin) += bytes;
@@ -222,7 +222,7 @@ void Swarm::perform(const SwarmPicker::Follow& follow) {
   Peer& peer = peers_[follow.slot].emplace();
   peer.endpoint = Endpoint{{follow.address.ip}, follow.address.port}.text();
   peer.access = {origin_->welcome()->secret, follow.address.pin};
-  HttpRequest request{.url = peer.url(kPeerNewsPath), .peer = peer.access};
+  OutgoingRequest request{.url = peer.url(kPeerNewsPath), .peer = peer.access};
   peer.news.emplace(
       context_.engine, std::move(request),
       [this, slot = follow.slot](const SwarmFrame& frame) { return take_peer_news(slot, frame); },

@@ -49,7 +49,7 @@ class Swarm final : public Gatherer {
   };
   struct Flight {
     SwarmPicker::Fetch fetch;
-    std::optional<Exchange> exchange;
+    std::optional<AskExchange> exchange;
     uint64_t counted_bytes = 0;
     bool abandoned = false;  // Its slot may have gone to another peer.
   };

@@ -11,7 +11,7 @@ namespace {
 // Files may have grown since they were listed. What is past this goes in another request.
 constexpr size_t kMaxBatchReplyBytes = 2 * FileBatch::kMaxBytes;
 
-bool is_block_stream(const ResponseHead& head) { return head.media_type == kBlockStreamType; }
+bool is_block_stream(const ReceivedHead& head) { return head.media_type == kBlockStreamType; }
 
 }  // namespace
 
@@ -41,11 +41,11 @@ void FileBatch::cancel() {
 
 void FileBatch::ask() {
   if (cancelled_) return finish(false);
-  HttpRequest request{HttpRequest::Method::kPost,
-                      folder_url_,
-                      {"Accept: " + std::string(kBlockStreamType),
-                       "Content-Type: " + std::string(kBatchRequestType)},
-                      encode_batch_request(names_)};
+  OutgoingRequest request{OutgoingRequest::Method::kPost,
+                          folder_url_,
+                          {"Accept: " + std::string(kBlockStreamType),
+                           "Content-Type: " + std::string(kBatchRequestType)},
+                          encode_batch_request(names_)};
   request_.emplace(
       engine_, std::move(request),
       Document::Rules{kMaxBatchReplyBytes, stall_timeout_, {.max_retries = 0}, is_block_stream},

@@ -33,7 +33,7 @@ size_t files_per_batch() {
   return std::clamp<size_t>(spare / (2 * kMaxBatchesAtOnce), 1, FileBatch::kMaxFiles);
 }
 
-bool is_listing(const ResponseHead& head) { return head.header(kFolderHeader).has_value(); }
+bool is_listing(const ReceivedHead& head) { return head.header(kFolderHeader).has_value(); }
 
 }  // namespace
 
@@ -132,7 +132,7 @@ void TreeCopy::start_page() {
   rules.retry.wait_for_server |= top_is_listed_;
   slot->request.emplace(
       engine_,
-      HttpRequest{
+      OutgoingRequest{
           .url = url, .headers = {"Accept: application/json, */*;q=0.1"}, .accept_gzip = true},
       rules, [this](const std::string& line) { owner_.on_notice(line); },
       [this, slot](Document::Reply reply) { read_page(slot, std::move(reply)); });

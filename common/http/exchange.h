@@ -7,8 +7,6 @@
 #include "common/net/socket.h"
 
 namespace circus {
-// A program that both serves and fetches has other types of these names.
-inline namespace serving {
 
 // One request and the writing of its response. A response that is left unfinished closes the
 // connection, which is how the client learns of a failure after the head has gone out.
@@ -61,5 +59,4 @@ class Exchange {
   bool finished_ = false;
 };
 
-}  // namespace serving
 }  // namespace circus

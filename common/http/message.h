@@ -6,8 +6,6 @@
 #include <vector>
 
 namespace circus {
-// A program that both serves and fetches has other types of these names.
-inline namespace serving {
 
 enum class HttpStatus : uint16_t {
   kOk = 200,
@@ -67,5 +65,4 @@ struct Refusal {
   std::string cause;
 };
 
-}  // namespace serving
 }  // namespace circus

@@ -13,12 +13,12 @@ namespace circus {
 
 // Carries out one Ask: makes the request, finds out what kind of answer it is, takes that into the
 // local copy, and gives up on a server that makes no progress. Destroy it only when finished().
-class Exchange final : private Transfer::Receiver {
+class AskExchange final : private Transfer::Receiver {
  public:
   // `on_end` is called when the response is over; the last pieces may still be with the local copy.
   // `notify` may be null.
-  Exchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_timeout, Notify notify,
-           std::function<void()> on_end);
+  AskExchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_timeout, Notify notify,
+              std::function<void()> on_end);
 
   // Stops receiving. What has arrived is still stored.
   void cut();
@@ -36,11 +36,11 @@ class Exchange final : private Transfer::Receiver {
   void describe(DownloadStatus& status) const;
 
  private:
-  bool on_head(const ResponseHead& head) override;
+  bool on_head(const ReceivedHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
   void take_whole_plain(const PlainOffer& offer);
-  void take_range(const ResponseHead& head);
+  void take_range(const ReceivedHead& head);
   void tick();
   [[nodiscard]] bool should_widen() const;
 
@@ -53,7 +53,7 @@ class Exchange final : private Transfer::Receiver {
 
   Report report_;
   std::unique_ptr<Body> body_;
-  std::optional<ResponseHead> error_head_;
+  std::optional<ReceivedHead> error_head_;
   std::string error_body_;
   // Counted in ticks, so that time spent suspended is not held against the server.
   Duration quiet_{};

@@ -1,4 +1,4 @@
-#include "client/fetch/exchange.h"
+#include "client/fetch/ask_exchange.h"
 
 #include <fmt/core.h>
 
@@ -20,13 +20,14 @@ constexpr Duration kQuietBeforeNotice = 5s;
 constexpr Duration kTrialBeforeWidening = 1s;
 constexpr uint64_t kMinBytesToWiden = 2 * kMiB;
 
-HttpRequest::Method method_of(const Ask& ask) {
-  if (ask.kind == Ask::Kind::kWant) return HttpRequest::Method::kPost;
-  return ask.kind == Ask::Kind::kHead ? HttpRequest::Method::kHead : HttpRequest::Method::kGet;
+OutgoingRequest::Method method_of(const Ask& ask) {
+  if (ask.kind == Ask::Kind::kWant) return OutgoingRequest::Method::kPost;
+  return ask.kind == Ask::Kind::kHead ? OutgoingRequest::Method::kHead
+                                      : OutgoingRequest::Method::kGet;
 }
 
-HttpRequest request_for(const Ask& ask, const Geometry& geometry) {
-  HttpRequest request{
+OutgoingRequest request_for(const Ask& ask, const Geometry& geometry) {
+  OutgoingRequest request{
       .method = method_of(ask), .url = ask.url, .headers = ask.headers, .peer = ask.peer};
   request.headers.emplace_back("Accept-Encoding: identity");
   if (ask.kind == Ask::Kind::kRange) {
@@ -48,8 +49,8 @@ HttpRequest request_for(const Ask& ask, const Geometry& geometry) {
 
 }  // namespace
 
-Exchange::Exchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_timeout, Notify notify,
-                   std::function<void()> on_end)
+AskExchange::AskExchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_timeout,
+                         Notify notify, std::function<void()> on_end)
     : engine_(engine),
       copy_(copy),
       ask_(std::move(ask)),
@@ -62,7 +63,7 @@ Exchange::Exchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stall_time
   ticker_.start(kTick);
 }
 
-bool Exchange::on_head(const ResponseHead& head) {
+bool AskExchange::on_head(const ReceivedHead& head) {
   report_.answered = true;
   quiet_ = {};
   latency_ = Clock::now() - started_;
@@ -87,7 +88,7 @@ bool Exchange::on_head(const ResponseHead& head) {
   return body_ != nullptr;
 }
 
-void Exchange::take_whole_plain(const PlainOffer& offer) {
+void AskExchange::take_whole_plain(const PlainOffer& offer) {
   using enum Ask::IfPlain;
   const auto refuse = [this](const char* why) { report_.setback = {{Fault::kServer, why}}; };
   if (ask_.if_plain == kRefuse) return refuse("something other than the Circus server answered");
@@ -115,7 +116,7 @@ void Exchange::take_whole_plain(const PlainOffer& offer) {
   }
 }
 
-void Exchange::take_range(const ResponseHead& head) {
+void AskExchange::take_range(const ReceivedHead& head) {
   const Geometry& geometry = copy_.ledger().geometry();
   const BlockRun run = ask_.want.runs.front();
   const PlainOffer& offer = report_.offer.emplace(PlainOffer::from(head));
@@ -126,7 +127,7 @@ void Exchange::take_range(const ResponseHead& head) {
   body_ = std::make_unique<RangeBody>(engine_.buffers(), copy_, ask_, geometry, run, BlockSet());
 }
 
-bool Exchange::on_body(std::string_view bytes) {
+bool AskExchange::on_body(std::string_view bytes) {
   if (error_head_) {
     error_body_ += bytes.substr(0, kMaxCauseBytes);
     return error_body_.size() < kMaxCauseBytes;
@@ -137,7 +138,7 @@ bool Exchange::on_body(std::string_view bytes) {
   return progressed.has_value();
 }
 
-void Exchange::on_end(std::optional<Setback> setback) {
+void AskExchange::on_end(std::optional<Setback> setback) {
   if (error_head_) setback = refusal(method_of(ask_), *error_head_, error_body_);
   if (!report_.setback) report_.setback = std::move(setback);
   if (!report_.setback && body_) report_.setback = body_->end();
@@ -145,13 +146,13 @@ void Exchange::on_end(std::optional<Setback> setback) {
   on_end_();
 }
 
-void Exchange::cut() {
+void AskExchange::cut() {
   transfer_.reset();
   ticker_.cancel();
   if (body_) body_->intake().close();
 }
 
-void Exchange::tick() {
+void AskExchange::tick() {
   ticker_.start(kTick);
   if (body_) body_->intake().flush();
   unhindered_ = body_ && !transfer_->paused() ? unhindered_ + kTick : Duration{};
@@ -171,7 +172,7 @@ void Exchange::tick() {
   }
 }
 
-bool Exchange::should_widen() const {
+bool AskExchange::should_widen() const {
   const auto& offer = report_.offer;
   if (!ask_.may_widen || unhindered_ < kTrialBeforeWidening || quiet_ > kTick) return false;
   if (!offer || !offer->resumable() || !offer->has_ranges) return false;
@@ -181,12 +182,12 @@ bool Exchange::should_widen() const {
          std::max<double>(kMinBytesToWiden, rate * 2 * to_seconds(kTrialBeforeWidening));
 }
 
-Report Exchange::take_report() {
+Report AskExchange::take_report() {
   if (body_) body_->fill_in(report_);
   return std::move(report_);
 }
 
-void Exchange::describe(DownloadStatus& status) const {
+void AskExchange::describe(DownloadStatus& status) const {
   if (body_) body_->describe(status);
 }
 
