@@ -15,7 +15,7 @@ namespace circus {
 class LinkWindow {
  public:
   static constexpr uint64_t kMinBytes = 512 * kKiB;
-  static constexpr uint64_t kFirstBytes = 4 * kMiB;
+  static constexpr uint64_t kFirstBytes = 8 * kMiB;
   static constexpr uint64_t kMaxBytes = 128 * kMiB;
   // A connection is idle for a round trip between requests, so others must cover for it.
   static constexpr double kGain = 4;

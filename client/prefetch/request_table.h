@@ -41,7 +41,8 @@ class RequestTable {
   // Prefetches start only below this, which leaves the other connections to demand.
   static constexpr size_t kMaxRequestsForPrefetch = 24;
   static constexpr size_t kMaxQueuedPrefetches = 8192;
-  static constexpr uint64_t kBatchesPerWindow = 3;
+  // Each further connection starts slowly on a link that is full, and its reader has to wait.
+  static constexpr uint64_t kBatchesPerWindow = 2;
 
   void want(const ListingKey& listing, Urgency urgency);
   void want(const BlockKey& block, uint32_t size_bytes, Urgency urgency);

@@ -17,7 +17,7 @@ class StreamReadAhead {
   // which is how random reads of any usual size turn read-ahead off.
   static constexpr uint64_t kMinProofBytes = 32 * kKiB;
   static constexpr uint64_t kMaxProofBytes = 4 * kMiB;
-  static constexpr uint64_t kFirstDistanceBytes = 512 * kKiB;
+  static constexpr uint64_t kFirstDistanceBytes = 1 * kMiB;
 
   explicit StreamReadAhead(const Geometry& geometry) : geometry_(geometry) {}
 

@@ -30,13 +30,13 @@ TEST_CASE("read-ahead starts small, doubles, levels off, and then moves in steps
   for (BlockIndex block = 0; block < counts.size(); ++block) {
     counts[block] = read_block(read_ahead, block);
   }
-  CHECK(counts == std::vector<uint32_t>{2, 4, 8, 16, 32, 31, 30, 29, 28, 27, 26, 25, 32, 31});
+  CHECK(counts == std::vector<uint32_t>{4, 8, 16, 32, 31, 30, 29, 28, 27, 26, 25, 32, 31, 30});
 }
 
 TEST_CASE("read-ahead stops at the end of the file") {
   StreamReadAhead read_ahead{Geometry(5 * kMinBlockBytes)};
   for (BlockIndex block = 0; block < 5; ++block) {
-    CHECK(read_block(read_ahead, block) == std::min(2U << block, 4 - block));
+    CHECK(read_block(read_ahead, block) == 4 - block);
   }
 }
 

@@ -65,23 +65,23 @@ TEST_CASE("a demand takes the prefetches after it along, and promotes one that w
   want_run(table, 'b', {0, 4}, kPrefetch);
   want_run(table, 'a', {0, 20}, kPrefetch);
   want_run(table, 'a', {0, 1}, kDemand);
-  CHECK(started(table, 12) == "a0+4 b0+4 a4+4");
+  CHECK(started(table, 12) == "a0+6 b0+4");
   want_run(table, 'a', {5, 1}, kDemand);
   CHECK(started(table, 12) == "");
   want_run(table, 'a', {15, 1}, kDemand);
-  CHECK(started(table, 12) == "a15+1");
+  CHECK(started(table, 12) == "a15+2");
 }
 
 TEST_CASE("prefetches wait for room for a whole batch") {
   RequestTable table;
   want_run(table, 'a', {0, 20}, kPrefetch);
   CHECK(started(table, 0) == "");
-  CHECK(started(table, 9) == "a0+3 a3+3 a6+3");
+  CHECK(started(table, 6) == "a0+3 a3+3");
   table.settle(key_of('a', 0));
   table.settle(key_of('a', 1));
-  CHECK(started(table, 9) == "");
+  CHECK(started(table, 6) == "");
   table.settle(key_of('a', 2));
-  CHECK(started(table, 9) == "a9+3");
+  CHECK(started(table, 6) == "a6+3");
   table.withdraw(key_of('a', 0).file);
   CHECK(started(table, 100) == "");
 }
