@@ -4,6 +4,8 @@
 #include <bit>
 #include <cassert>
 
+#include "proto/hash_pair.h"
+
 namespace circus {
 namespace {
 
@@ -41,6 +43,11 @@ BlockHasher::BlockHasher(const Geometry& geometry)
 }
 
 void BlockHasher::add(std::string_view piece) {
+  for (; piece.size() >= size_t{2} * kLeafBytes; piece.remove_prefix(size_t{2} * kLeafBytes)) {
+    const auto pair =
+        sha256_pair(piece.substr(0, kLeafBytes), piece.substr(kLeafBytes, kLeafBytes));
+    leaves_.insert(leaves_.end(), pair.begin(), pair.end());
+  }
   for (size_t offset = 0; offset < piece.size(); offset += kLeafBytes) {
     leaves_.push_back(sha256(piece.substr(offset, kLeafBytes)));
   }
