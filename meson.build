@@ -1,12 +1,16 @@
 project('circus', 'cpp',
   version: '0.1.0',
   meson_version: '>=1.0',
-  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2'])
+  default_options: ['cpp_std=c++20', 'buildtype=release', 'warning_level=2',
+    # One source a target, so that the system's headers are parsed once.
+    'unity=on', 'unity_size=1000'])
 
 add_project_arguments('-Wshadow', '-Wconversion', '-Wno-sign-conversion', '-Wnon-virtual-dtor',
   '-Wno-missing-field-initializers', language: 'cpp')
-# GCC 12 reports overlaps that cannot happen inside std::string's operator+.
-add_project_arguments(meson.get_compiler('cpp').get_supported_arguments('-Wno-restrict'),
+# GCC 12 reports overlaps that cannot happen inside std::string's operator+, and takes the sources
+# of a unity build for headers.
+add_project_arguments(
+  meson.get_compiler('cpp').get_supported_arguments('-Wno-restrict', '-Wno-subobject-linkage'),
   language: 'cpp')
 
 source_root = include_directories('.')

@@ -105,9 +105,6 @@ OPTIMISED = Build(ROOT / "build-check", ("-Dbuildtype=release",))
 SANITIZED = Build(
     ROOT / "build-sanitize",
     ("-Doptimization=g", "-Ddebug=false", "-Db_ndebug=false", "-Db_sanitize=address,undefined",
-     # One source a target, so that the headers are parsed once. The other build shows that each
-     # file compiles alone.
-     "-Dunity=on", "-Dunity_size=1000",
      # -g1 is enough for stack traces, and compiles much faster than -g.
-     "-Dcpp_args=-g1 -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS -Wno-subobject-linkage"),
+     "-Dcpp_args=-g1 -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"),
     slowdown=5)

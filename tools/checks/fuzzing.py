@@ -12,7 +12,7 @@ from .tree import CORES, ROOT, run
 FOLDER = ROOT / "build-fuzz"
 PROGRAMS = ("tests/fuzz/fuzz-server", "tests/fuzz/fuzz-client")
 OPTIONS = ("-Dtests=true", "-Dfuzz=true", "-Doptimization=1", "-Ddebug=false", "-Db_ndebug=false",
-           "-Dunity=on", "-Dunity_size=1000", "-Db_sanitize=address,undefined", "-Db_lundef=false",
+           "-Db_sanitize=address,undefined", "-Db_lundef=false",
            "-Dcpp_args=-w -gline-tables-only -fsanitize=fuzzer-no-link -fno-sanitize-recover=all "
            "-D_GLIBCXX_ASSERTIONS")
 SEEDED_RUN = ("-seed=7470", "-runs=20000")
