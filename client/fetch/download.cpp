@@ -103,12 +103,13 @@ bool Download::recover() {
   if (stage_ == Stage::kFetching) return true;
   const Ledger& ledger = copy_.ledger();
   if (!ledger.strays().empty()) {
-    if (std::exchange(stage_, Stage::kRecovering) == Stage::kOpening) {
+    if (std::exchange(stage_, Stage::kRecovering) == Stage::kOpening &&
+        options_.tells_of_leftovers) {
       notify_("checking what an earlier run left");
     }
     return false;
   }
-  if (!ledger.held().empty()) {
+  if (!ledger.held().empty() && options_.tells_of_leftovers) {
     notify_(fmt::format("resuming with {} of {}", format_bytes(ledger.held_bytes()),
                         format_bytes(ledger.geometry().file_bytes())));
   }

@@ -22,6 +22,7 @@ struct DownloadOptions {
   // If set, makes what fetches the missing blocks once the origin has told its version, in place of
   // a single request or a Spread. Only a plain origin without ranges does not come to that.
   std::function<std::unique_ptr<Gatherer>(GatherContext, Gather)> make_gatherer;
+  bool tells_of_leftovers = true;
   std::vector<std::string> headers;  // For every request to a server.
 };
 

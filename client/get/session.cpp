@@ -40,12 +40,16 @@ int Session::run() {
   advance_timer_.start();
   engine_.run();
   const int exit_code = reporter_.finish(stop_requested());
-  if (hotspot_.seeding() && !stop_requested()) seed();
+  if (!stop_requested()) seed();
   return exit_code;
 }
 
 void Session::seed() {
   const std::optional<Duration>& time = options_.peers.seed_time;
+  if (!hotspot_.seeding()) {
+    if (time > 0s) reporter_.say("there is nothing to seed: no file has just come through a swarm");
+    return;
+  }
   if (time ? *time > 0s : hotspot_.audience() > 0) {
     reporter_.say("serving peers for up to " +
                   format_duration(time.value_or(Hotspot::kDefaultSeedTime)));
@@ -54,6 +58,8 @@ void Session::seed() {
   watch.start(kTick);
   hotspot_.when_done([this] { engine_.stop(); });
   engine_.run();
+  if (time && hotspot_.lost_origin())
+    reporter_.say("stopped seeding: the server has ended the swarm");
 }
 
 void Session::advance() {

@@ -15,19 +15,21 @@ constexpr Duration kOverdueCheckInterval = 100ms;
 
 }  // namespace
 
-void BlockSource::read(const FilePtr& file, BlockIndex block, ByteRange range, Done done) {
-  cache_.read(file->key(block), range,
-              [this, file, block, range, done = std::move(done)](std::optional<BlockPart> part) {
-                if (part && part->bytes.size() == range.size) return done(std::move(*part));
-                await(file, block, {range, done});
-              });
+void BlockSource::read(const FilePtr& file, BlockIndex block, ByteRange range, bool patient,
+                       Done done) {
+  cache_.read(
+      file->key(block), range,
+      [this, file, block, range, patient, done = std::move(done)](std::optional<BlockPart> part) {
+        if (part && part->bytes.size() == range.size) return done(std::move(*part));
+        await(file, block, {range, done}, patient);
+      });
 }
 
-void BlockSource::await(const FilePtr& file, BlockIndex block, Reader reader) {
+void BlockSource::await(const FilePtr& file, BlockIndex block, Reader reader, bool patient) {
   Awaited& awaited =
       awaited_.try_emplace(file->key(block), Awaited{file, Clock::now()}).first->second;
   awaited.readers.push_back(std::move(reader));
-  if (!downloading_.contains(file->id)) return want(file, block, Urgency::kDemand);
+  if (!patient || !downloading_.contains(file->id)) return want(file, block, Urgency::kDemand);
   if (!overdue_timer_.running()) overdue_timer_.start(kOverdueCheckInterval);
 }
 
@@ -87,7 +89,7 @@ void BlockSource::start(const BlockBatch& batch) {
     want.recheck |= damage != damage_counts_.end() && damage->second >= kDamageBeforeRecheck;
   }
   started->exchange.emplace(
-      link_, file, std::move(want),
+      link_, file, want,
       [this, started](BlockIndex block, const Hash& hash, std::string bytes) {
         started->due.erase(block);
         verify(started->file, block, hash, std::move(bytes));

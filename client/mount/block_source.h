@@ -22,8 +22,9 @@ class BlockSource {
 
   BlockSource(Link& link, BlockCache& cache) : link_(link), cache_(cache) {}
 
-  // The range counts from the block's start. May call `done` before it returns.
-  void read(const FilePtr& file, BlockIndex block, ByteRange range, Done done);
+  // The range counts from the block's start. Only a `patient` reader waits for a download that is
+  // under way. May call `done` before it returns.
+  void read(const FilePtr& file, BlockIndex block, ByteRange range, bool patient, Done done);
   void prefetch(const FilePtr& file, BlockRun blocks);
   // Drops the file's prefetches that have not been asked for yet.
   void withdraw(const FileId& file);
@@ -57,7 +58,7 @@ class BlockSource {
     std::optional<WantExchange> exchange;
   };
 
-  void await(const FilePtr& file, BlockIndex block, Reader reader);
+  void await(const FilePtr& file, BlockIndex block, Reader reader, bool patient);
   void want(const FilePtr& file, BlockIndex block, Urgency urgency);
   void demand_overdue();
   void verify(const FilePtr& file, BlockIndex block, const Hash& hash, std::string bytes);

@@ -74,10 +74,11 @@ void FileCalls::read(fuse_req_t request, fuse_ino_t number, ByteRange range, uin
 }
 
 void FileCalls::read_missing_parts(const CallPtr& call, const std::shared_ptr<Reading>& reading) {
+  const Cues& cues = reading->inode->cues;
   for (Reading::Part& part : reading->parts) {
     if (std::exchange(part.asked, true)) continue;
     if (!blocks_.has(*reading->file, {part.block, 1})) call->waits_for_server();
-    blocks_.read(reading->file, part.block, part.range,
+    blocks_.read(reading->file, part.block, part.range, cues.whole_file || cues.hotspot,
                  [call, reading, &part](tl::expected<BlockPart, Setback> got) {
                    if (got) {
                      part.got = std::move(*got);

@@ -62,10 +62,11 @@ void FolderCalls::with_page(fuse_req_t request, const InodePtr& folder, const st
   };
   calls_.start(request, *folder, child_path(folder->path, name), attempt)
       ->set_fallback([this, folder, name, reply](const CallPtr& call, std::function<void()> pass) {
-        catalog_.recall(folder->path, name, [call, reply, pass = std::move(pass)](PagePtr page) {
-          if (page && call->open()) return reply(call->answer(), page);
-          pass();
-        });
+        catalog_.recall(folder->path, name,
+                        [call, reply, pass = std::move(pass)](const PagePtr& page) {
+                          if (page && call->open()) return reply(call->answer(), page);
+                          pass();
+                        });
       });
 }
 

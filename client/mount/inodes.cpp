@@ -16,7 +16,7 @@ std::string way_back_up(const Inode& parent, const ListingEntry& entry) {
   std::string target = ".";
   for (const Inode* above = &parent; above != nullptr; above = above->parent.get()) {
     if (entry.is_folder && !entry.id.empty() && above->entry.id == entry.id) return target;
-    target = target == "." ? ".." : target + "/..";
+    target += target == "." ? "." : "/..";
   }
   return "";
 }

@@ -71,7 +71,9 @@ int serve(const MountOptions& options, Background* background) {
   if (refused || options.check_only) {
     file_system.close();
     if (!refused) return 0;
-    return complain("cannot mount " + options.url.shown + ": " + refused->message,
+    const char* const hint =
+        refused->fault == Fault::kNotFound ? ". The URL must name a folder." : "";
+    return complain("cannot mount " + options.url.shown + ": " + refused->message + hint,
                     exit_code_for(refused->fault));
   }
   const auto channel = KernelChannel::mount(engine, file_system, options);

@@ -133,7 +133,8 @@ void Prefetchers::fetch_next_files(const std::string& path) {
   const ListingEntry* const end = first + page->listing.entries.size();
 
   const ListingEntry* previous = entry;
-  while (previous != first && entry - previous < kMaxEntriesToScan && !has_blocks(*--previous)) {
+  while (previous != first && entry - previous < kMaxEntriesToScan) {
+    if (has_blocks(*--previous)) break;
   }
   const bool has_previous = previous != entry && has_blocks(*previous);
   size_t lead = file_walk_.on_read(folder, has_previous ? previous->name : "", entry->name);
@@ -191,6 +192,7 @@ void Prefetchers::fetch_whole(const FilePtr& file, const Cues& cues) {
     return blocks_.prefetch(file, geometry.all());
   }
   DownloadOptions options{.stall_timeout = link_.timeout()};
+  options.tells_of_leftovers = false;  // They are just the cached blocks.
   options.headers.push_back(link_.affinity_header());
   if (cues.hotspot) options = hotspot_.with_peers(std::move(options));
   whole_files_.try_emplace(file->id, link_, cache_, blocks_, file, options,

@@ -25,7 +25,8 @@ std::optional<Setback> expect_block_stream(const ReceivedHead& head) {
 
 }  // namespace
 
-WantExchange::WantExchange(Link& link, FilePtr file, Want want, OnBlock on_block, OnEnd on_end)
+WantExchange::WantExchange(Link& link, FilePtr file, const Want& want, OnBlock on_block,
+                           OnEnd on_end)
     : link_(link),
       file_(std::move(file)),
       on_block_(std::move(on_block)),

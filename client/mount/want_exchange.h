@@ -20,7 +20,7 @@ class WantExchange {
   // There is no setback only if all that was wanted has come. It may destroy the exchange.
   using OnEnd = std::function<void(std::optional<Setback>)>;
 
-  WantExchange(Link& link, FilePtr file, Want want, OnBlock on_block, OnEnd on_end);
+  WantExchange(Link& link, FilePtr file, const Want& want, OnBlock on_block, OnEnd on_end);
 
   // After a Want for hashes only: by block.
   [[nodiscard]] std::vector<Hash> take_hash_list() { return reader_.take_hash_list(); }

@@ -11,6 +11,12 @@ constexpr uint64_t kMaxRequestGrowth = 4;
 
 }  // namespace
 
+void RecentRate::pass(Duration time) {
+  const double kept = std::exp(-to_seconds(time) / kHorizonSeconds);
+  bytes_ *= kept;
+  seconds_ = seconds_ * kept + kHorizonSeconds * (1 - kept);
+}
+
 void Gauge::open(uint64_t size_bytes, Instant now) {
   advance(now);
   ++open_requests_;
@@ -36,17 +42,9 @@ void Gauge::close(uint64_t size_bytes, uint64_t received_bytes, Duration took, I
 }
 
 void Gauge::advance(Instant now) {
-  if (open_requests_ > 0) {
-    const double kept = std::exp(-to_seconds(now - updated_) / kHorizonSeconds);
-    recent_bytes_ *= kept;
-    recent_seconds_ = recent_seconds_ * kept + kHorizonSeconds * (1 - kept);
-  }
+  if (open_requests_ > 0) recent_.pass(now - updated_);
   updated_ = now;
 }
-
-double Gauge::rate() const { return recent_seconds_ > 0 ? recent_bytes_ / recent_seconds_ : 0; }
-
-bool Gauge::settled() const { return recent_seconds_ > kHorizonSeconds / 2; }
 
 bool Gauge::running_dry(Duration slack) const {
   return static_cast<double>(due_bytes_) <= rate() * to_seconds(2 * delay_.value_or(0s) + slack);

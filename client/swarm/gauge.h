@@ -7,6 +7,20 @@
 
 namespace circus {
 
+// A rate in which the last second counts most. No clock.
+class RecentRate {
+ public:
+  void add(uint64_t bytes) { bytes_ += static_cast<double>(bytes); }
+  void pass(Duration time);
+
+  // Bytes a second; 0 before any have come.
+  [[nodiscard]] double rate() const { return seconds_ > 0 ? bytes_ / seconds_ : 0; }
+
+ private:
+  double bytes_ = 0;
+  double seconds_ = 0;
+};
+
 // The open requests to one source, or to a group of them, and its rate and delay. No clock.
 class Gauge {
  public:
@@ -19,16 +33,14 @@ class Gauge {
   void note_first_byte(Duration delay);
   void note_bytes(uint64_t bytes) {
     due_bytes_ -= bytes;
-    recent_bytes_ += static_cast<double>(bytes);
+    recent_.add(bytes);
   }
   void close(uint64_t size_bytes, uint64_t received_bytes, Duration took, Instant now);
   void advance(Instant now);
 
   [[nodiscard]] size_t open_requests() const { return open_requests_; }
   // Bytes a second, over the recent time in which a request was open; 0 before any have come.
-  [[nodiscard]] double rate() const;
-  // Whether it has been watched for long enough to say that it is slow.
-  [[nodiscard]] bool settled() const;
+  [[nodiscard]] double rate() const { return recent_.rate(); }
   [[nodiscard]] bool has_delivered() const { return request_bytes_ > 0; }
   [[nodiscard]] uint64_t request_bytes() const { return request_bytes_; }
   // Whether what is due will have come within two round trips and `slack`.
@@ -39,8 +51,7 @@ class Gauge {
   uint64_t due_bytes_ = 0;
   uint64_t request_bytes_ = 0;
   std::optional<Duration> delay_;  // The shortest wait for a first byte.
-  double recent_bytes_ = 0;
-  double recent_seconds_ = 0;
+  RecentRate recent_;
   Instant updated_;
 };
 

@@ -111,6 +111,7 @@ void Hotspot::tend_seeds() {
   std::erase_if(seeds_, [&](Seed& seed) {
     OriginLink& link = *seed.link;
     link.advance(kSeedTick, kSeedStallTimeout);
+    if (link.trouble()) lost_origin_ = true;
     if (now >= seed.next_standing) {
       link.tell(seed.standing);
       seed.next_standing = now + kSeedStandingInterval;

@@ -45,6 +45,8 @@ class Hotspot {
   [[nodiscard]] bool seeding() const { return !seeds_.empty(); }
   // How many peers follow those.
   [[nodiscard]] size_t audience() const;
+  // Whether a seed has lost touch with its tracker.
+  [[nodiscard]] bool lost_origin() const { return lost_origin_; }
   // Calls back once, from the loop, when seeding() is false.
   void when_done(std::function<void()> callback);
 
@@ -62,6 +64,7 @@ class Hotspot {
   const Options options_;
   std::map<bool, std::unique_ptr<PeerServer>> servers_;  // By whether they speak TLS.
   std::list<Seed> seeds_;
+  bool lost_origin_ = false;
   Timer ticker_;
   std::function<void()> on_done_;
 };

@@ -6,10 +6,12 @@
 
 namespace circus {
 
-OriginLink::OriginLink(Engine& engine, std::string url, const std::string& version,
-                       PeerServer* server, std::shared_ptr<Share> share, Listener listener)
+OriginLink::OriginLink(Engine& engine, std::string url, std::vector<std::string> headers,
+                       const std::string& version, PeerServer* server, std::shared_ptr<Share> share,
+                       Listener listener)
     : engine_(engine),
       url_(std::move(url)),
+      headers_(std::move(headers)),
       server_(server),
       share_(std::move(share)),
       listener_(std::move(listener)),
@@ -24,9 +26,11 @@ OriginLink::~OriginLink() {
 }
 
 OutgoingRequest OriginLink::request(std::string_view purpose, const SwarmFrame& frame) const {
-  return {.url = url_,
-          .headers = {fmt::format("{}: {}", kSwarmHeader, purpose)},
-          .body = encode_swarm_frame(frame)};
+  OutgoingRequest request{.url = url_, .headers = headers_, .body = encode_swarm_frame(frame)};
+  std::erase_if(request.headers,
+                [](const std::string& line) { return line.starts_with(kSwarmHeader); });
+  request.headers.push_back(fmt::format("{}: {}", kSwarmHeader, purpose));
+  return request;
 }
 
 bool OriginLink::take(const SwarmFrame& frame) {

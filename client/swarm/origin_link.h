@@ -20,9 +20,11 @@ class OriginLink {
     std::function<void()> wake = [] {};
   };
 
-  // With no server and no share, we only take.
-  OriginLink(Engine& engine, std::string url, const std::string& version, PeerServer* server,
-             std::shared_ptr<Share> share, Listener listener);
+  // `headers` are those of the download's other requests. With no server and no share, we only
+  // take.
+  OriginLink(Engine& engine, std::string url, std::vector<std::string> headers,
+             const std::string& version, PeerServer* server, std::shared_ptr<Share> share,
+             Listener listener);
   OriginLink(const OriginLink&) = delete;
   OriginLink& operator=(const OriginLink&) = delete;
   ~OriginLink();
@@ -52,6 +54,7 @@ class OriginLink {
 
   Engine& engine_;
   const std::string url_;
+  const std::vector<std::string> headers_;
   PeerServer* const server_;
   const std::shared_ptr<Share> share_;
   Listener listener_;

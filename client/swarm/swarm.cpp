@@ -29,7 +29,8 @@ Swarm::Swarm(GatherContext context, Gather plan, PeerServer* server, std::shared
       ticker_(context_.engine, context_.wake) {
   watch_ledger(share);
   origin_ = std::make_unique<OriginLink>(
-      context_.engine, plan_.origin.url, plan_.opening->version, server, std::move(share),
+      context_.engine, plan_.origin.url, context_.headers, plan_.opening->version, server,
+      std::move(share),
       OriginLink::Listener{[this](const SwarmFrame& frame) { return take_news(frame); },
                            context_.wake});
 }
@@ -71,7 +72,7 @@ bool Swarm::take_peer_news(Slot slot, const SwarmFrame& frame) {
   const auto* const have = std::get_if<Have>(&frame);
   if (have == nullptr) return true;
   const Geometry& geometry = ledger().geometry();
-  Peer& peer = *peers_[slot];
+  FollowedPeer& peer = *peers_[slot];
   for (const BlockRun run : have->runs) {
     peer.claimed_blocks += run.count;  // It tells of each block once.
     peer.talks_nonsense = !geometry.holds(run) || peer.claimed_blocks > geometry.block_count();
@@ -213,13 +214,13 @@ void Swarm::conclude() {
 void Swarm::stop() {
   if (std::exchange(stopping_, true)) return;
   origin_.reset();
-  for (std::optional<Peer>& peer : peers_) peer.reset();
+  for (std::optional<FollowedPeer>& peer : peers_) peer.reset();
   for (Flight& flight : flights_) flight.exchange->cut();
   context_.wake();
 }
 
 void Swarm::perform(const SwarmPicker::Follow& follow) {
-  Peer& peer = peers_[follow.slot].emplace();
+  FollowedPeer& peer = peers_[follow.slot].emplace();
   peer.endpoint = Endpoint{{follow.address.ip}, follow.address.port}.text();
   peer.access = {origin_->welcome()->secret, follow.address.pin};
   OutgoingRequest request{.url = peer.url(kPeerNewsPath), .peer = peer.access};
@@ -246,7 +247,7 @@ void Swarm::perform(const SwarmPicker::Fetch& fetch) {
           .want = {.version = plan_.opening->version, .runs = fetch.runs},
           .opening = plan_.opening};
   if (fetch.peer) {
-    const Peer& peer = *peers_[*fetch.peer];
+    const FollowedPeer& peer = *peers_[*fetch.peer];
     ask.url = peer.url(kPeerBlocksPath);
     ask.source = kAnyPeer;
     ask.peer = peer.access;
@@ -261,8 +262,9 @@ void Swarm::perform(const SwarmPicker::Fetch& fetch) {
 
 void Swarm::describe(DownloadStatus& status) const {
   if (origin_ && origin_->welcome()) status.activity = DownloadStatus::Activity::kReceiving;
-  status.peers = std::ranges::count_if(
-      peers_, [](const std::optional<Peer>& peer) { return peer && peer->news->status() == 200; });
+  status.peers = std::ranges::count_if(peers_, [](const std::optional<FollowedPeer>& peer) {
+    return peer && peer->news->status() == 200;
+  });
   for (const Flight& flight : flights_) flight.exchange->describe(status);
 }
 

@@ -10,6 +10,18 @@
 
 namespace circus {
 
+struct FollowedPeer {
+  std::string endpoint;
+  PeerAccess access;
+  std::optional<FrameFeed> news;
+  uint64_t claimed_blocks = 0;
+  bool talks_nonsense = false;
+
+  [[nodiscard]] std::string url(std::string_view path) const {
+    return (access.pin ? "https://" : "http://") + endpoint + std::string(path);
+  }
+};
+
 // Gathers a file's blocks as a member of its swarm: it carries out what the picker decides. Any
 // trouble with the origin ends it, and is the planner's to deal with; no trouble with a peer does.
 class Swarm final : public Gatherer {
@@ -36,17 +48,6 @@ class Swarm final : public Gatherer {
   void describe(DownloadStatus& status) const override;
 
  private:
-  struct Peer {
-    std::string endpoint;
-    PeerAccess access;
-    std::optional<FrameFeed> news;
-    uint64_t claimed_blocks = 0;
-    bool talks_nonsense = false;
-
-    [[nodiscard]] std::string url(std::string_view path) const {
-      return (access.pin ? "https://" : "http://") + endpoint + std::string(path);
-    }
-  };
   struct Flight {
     SwarmPicker::Fetch fetch;
     std::optional<AskExchange> exchange;
@@ -79,7 +80,7 @@ class Swarm final : public Gatherer {
   const bool needs_tls_;
   SwarmPicker picker_;
   std::unique_ptr<OriginLink> origin_;
-  std::array<std::optional<Peer>, kMaxNeighbours> peers_;
+  std::array<std::optional<FollowedPeer>, kMaxNeighbours> peers_;
   std::list<Flight> flights_;
   Timer ticker_;
   Instant last_advance_ = Clock::now();

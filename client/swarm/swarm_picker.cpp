@@ -16,6 +16,10 @@ constexpr int kHopsToStraggle = 4;
 // What we keep asked for, as time at our rate. More would only make each block's hop longer.
 constexpr Duration kPeerBacklog = 300ms;
 constexpr double kWeightOfNewRequest = 0.125;
+// A swarm is not judged before it has had the time to form.
+constexpr Duration kMinWarmUp = 300ms;
+constexpr Duration kWarmUpPerMember = 20ms;
+constexpr double kWarmUpBlocks = 4;
 constexpr double kOriginAdvantage = 1.5;
 // We measure the origin while it serves a few. If all the members turned to it, each would get
 // less.
@@ -78,6 +82,7 @@ void SwarmPicker::note_bytes(RequestId id, uint64_t bytes, Instant now) {
     if (request.received_bytes == 0) gauge.note_first_byte(now - request.started);
     gauge.note_bytes(bytes);
   });
+  if (request.peer || request.grant) supply_.add(bytes);
   request.received_bytes += bytes;
   request.last_heard = now;
 }
@@ -105,8 +110,10 @@ void SwarmPicker::note_end(RequestId id, Instant now) {
 }
 
 std::vector<SwarmPicker::Action> SwarmPicker::decide(Instant now) {
-  if (now >= next_tick_) {
-    next_tick_ = now + kTick / 2;
+  if (!last_tick_ || now >= *last_tick_ + kTick / 2) {
+    const Duration passed = now - std::exchange(last_tick_, now).value_or(now);
+    age_ += passed;
+    supply_.pass(passed);
     from_origin_.advance(now);
     from_peers_.advance(now);
     for (Slot slot = 0; slot < Slot{kMaxNeighbours}; ++slot) neighbours_[slot].gauge.advance(now);
@@ -201,30 +208,30 @@ void SwarmPicker::ask_origin(Instant now) {
 std::vector<BlockIndex> SwarmPicker::blocks_to_repeat(Instant now) {
   const uint32_t count = geometry_.blocks_for(from_origin_.request_bytes());
   const Tide& tide = patience_.tide();
+  if (origin_beats_swarm()) return free_in(geometry_.all(), count);
   if (neighbours_.size() == 0) return free_in({0, tide.granted}, count);
   // In a swarm that reaches beyond our neighbours, what they lack may yet come while they keep us
   // busy. And a busy origin makes everyone more patient, or repeats would crowd out the new blocks
   // and so cause more repeats.
-  std::vector<BlockIndex> blocks;
-  if (tide.members <= kMaxNeighbours + 1 || from_peers_.open_requests() < kMinPeerRequests) {
-    const Duration slower_hop = std::max<Duration>(hop(), std::chrono::milliseconds(tide.grant_ms));
-    blocks = patience_.overdue(stock_, count, slower_hop, now);
-  }
-  if (blocks.empty() && origin_beats_peers()) blocks = free_in({0, tide.settled}, count);
-  return blocks;
+  if (tide.members > kMaxNeighbours + 1 && from_peers_.open_requests() >= kMinPeerRequests)
+    return {};
+  const Duration slower_hop = std::max<Duration>(hop(), std::chrono::milliseconds(tide.grant_ms));
+  return patience_.overdue(stock_, count, slower_hop, now);
 }
 
-bool SwarmPicker::origin_beats_peers() const {
-  if (!from_peers_.settled()) return false;
+// Slow members hold up the grants, and slow peers the rest. Neither may hold us up.
+bool SwarmPicker::origin_beats_swarm() const {
   const uint32_t members = patience_.tide().members;
+  if (members == 0 || age_ < kMinWarmUp + members * kWarmUpPerMember) return false;
   if (from_origin_.rate() > 0) {
+    const double block_seconds = geometry_.block_bytes() / from_origin_.rate();
+    if (to_seconds(age_) < kWarmUpBlocks * block_seconds) return false;
     const double crowding = std::max(1.0, members / kMembersServedAtOnce);
-    return from_origin_.rate() / crowding > kOriginAdvantage * from_peers_.rate();
+    return from_origin_.rate() / crowding > kOriginAdvantage * supply_.rate();
   }
   const double left_bytes = static_cast<double>(lacking_.count()) * geometry_.block_bytes();
   const Duration worthwhile = kMinLeftToProbe + members * kLeftToProbePerMember;
-  return from_origin_.open_requests() == 0 &&
-         left_bytes > from_peers_.rate() * to_seconds(worthwhile);
+  return from_origin_.open_requests() == 0 && left_bytes > supply_.rate() * to_seconds(worthwhile);
 }
 
 void SwarmPicker::ask_peers(Instant now) {

@@ -91,7 +91,7 @@ class SwarmPicker {
   void renew_neighbours(Instant now);
   void ask_origin(Instant now);
   [[nodiscard]] std::vector<BlockIndex> blocks_to_repeat(Instant now);
-  [[nodiscard]] bool origin_beats_peers() const;
+  [[nodiscard]] bool origin_beats_swarm() const;
   void ask_peers(Instant now);
   [[nodiscard]] std::optional<Slot> best_peer();
   void start(Request request, Instant now);
@@ -113,11 +113,13 @@ class SwarmPicker {
   std::map<RequestId, Request> requests_;
   RequestId last_request_ = 0;
   std::vector<Action> actions_;
-  Instant next_tick_;
+  std::optional<Instant> last_tick_;
+  Duration age_{};
   bool may_repeat_ = false;  // A search that finds nothing is not made again before the next tick.
 
   Gauge from_origin_;
   Gauge from_peers_;
+  RecentRate supply_;                     // By grants and from peers, idle time included.
   double usual_requests_per_second_ = 0;  // Of one request to a peer. Slow peers weigh little.
 
   std::deque<BlockRun> grants_;  // Not started yet.

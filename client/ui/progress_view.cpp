@@ -109,17 +109,17 @@ std::string outlook(const ProgressRow& row) {
 std::string figures(const ProgressRow& row, size_t max_columns) {
   const DownloadStatus& status = row.status;
   const std::string done = format_bytes(status.done_bytes);
-  const std::string share = status.size_bytes ? fmt::format("{:>3}%", steps_done(status, 100))
-                                              : fmt::format("{:>8}", done);
+  std::string share = status.size_bytes ? fmt::format("{:>3}%", steps_done(status, 100))
+                                        : fmt::format("{:>8}", done);
   const std::string amounts =
       status.size_bytes ? fmt::format("  {:>8} / {:<{}}", done, format_bytes(*status.size_bytes),
                                       row.in_table ? 8 : 1)
                         : "";
   const std::string rate = fmt::format("  {:>8}/s", format_bytes(row.bytes_per_second));
   const std::string ahead = fmt::format("  {:>11}", outlook(row));
-  for (const std::string& text :
-       {share + amounts + rate + ahead, share + rate + ahead, share + ahead}) {
-    if (text.size() <= max_columns) return text;
+  const std::array choices = {amounts + rate + ahead, rate + ahead, ahead};
+  for (const std::string& rest : choices) {
+    if (share.size() + rest.size() <= max_columns) return share + rest;
   }
   return share;
 }

@@ -4,6 +4,7 @@
 
 #include "common/log.h"
 #include "common/loop/off_loop.h"
+#include "proto/swarm_frames.h"
 
 namespace circus {
 namespace {
@@ -17,6 +18,7 @@ constexpr Duration kSlowBatch = 16ms;
 }  // namespace
 
 std::unique_ptr<Subscription> Transfer::subscribe(Demand demand) const {
+  demand.for_swarm = exchange_.request().header(kSwarmHeader).has_value();
   return std::make_unique<Subscription>(exchange_.loop(), file_, std::move(demand), wakeup_,
                                         client_.address.text());
 }

@@ -18,6 +18,7 @@ struct Demand {
   Need need = Need::kBytesAndHashes;
   bool in_given_order = false;
   uint32_t max_blocks = kMaxBlockCount;
+  bool for_swarm = false;  // Only for those who watch: it is one of a member's many requests.
 };
 
 // One download's blocks. Each is lacking, then planned, then sent. The plan is the next few blocks,

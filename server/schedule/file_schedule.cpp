@@ -25,7 +25,8 @@ FileSchedule::FileSchedule(const Geometry& geometry, Policy policy, MissCost mis
 
 DownloadId FileSchedule::join(Demand demand) {
   const DownloadId id = ++last_id_;
-  Download& download = downloads_.try_emplace(id, file_, policy_, std::move(demand)).first->second;
+  Download& download =
+      downloads_.emplace(id, Download(file_, policy_, std::move(demand))).first->second;
   if (download.need() != Demand::Need::kBytes) ++hash_users_;
   if (download.need() == Demand::Need::kHashes) {
     for (const BlockRun run : hashed_.runs()) download.forgo(run);

@@ -1,7 +1,6 @@
 #include "server/store/active_file.h"
 
 #include <algorithm>
-#include <ranges>
 
 #include "common/log.h"
 #include "proto/merkle.h"
@@ -57,8 +56,9 @@ DownloadId ActiveFile::join(Demand demand, Wakeup wakeup, std::string client) {
   if (!plain) hashes_.resize(file_->geometry().block_count());
   if (survey) next_survey_ = Clock::now() + kSurveyInterval;
 
+  const bool for_swarm = demand.for_swarm;
   const DownloadId id = schedule_.join(std::move(demand));
-  members_.emplace(id, Member{std::move(wakeup), std::move(client), plain});
+  members_.emplace(id, Member{std::move(wakeup), std::move(client), plain, for_swarm});
   if (load_hashes || survey) {
     ++preparations_;
     lock.unlock();
@@ -174,12 +174,16 @@ size_t ActiveFile::download_count() const {
   return members_.size();
 }
 
-ActiveFile::Snapshot ActiveFile::snapshot(size_t max_clients) const {
+ActiveFile::Snapshot ActiveFile::snapshot(size_t max_clients, bool with_swarm) const {
   const Lock lock(mutex_);
-  std::vector<DownloadId> ids(std::min(max_clients, members_.size()));
-  std::ranges::partial_sort_copy(std::views::keys(members_), ids);
+  std::vector<DownloadId> all;
+  for (const auto& [id, member] : members_) {
+    if (with_swarm || !member.for_swarm) all.push_back(id);
+  }
+  std::vector<DownloadId> ids(std::min(max_clients, all.size()));
+  std::ranges::partial_sort_copy(all, ids);
   Snapshot snapshot{
-      schedule_.position().region.blocks(), schedule_.position().cursor, members_.size(), {}};
+      schedule_.position().region.blocks(), schedule_.position().cursor, all.size(), {}};
   for (const DownloadId id : ids) {
     const Download& download = schedule_.download(id);
     snapshot.clients.push_back(

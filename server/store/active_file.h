@@ -64,13 +64,14 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
   [[nodiscard]] Progress progress() const;
   [[nodiscard]] bool failed() const;
   [[nodiscard]] size_t download_count() const;
-  [[nodiscard]] Snapshot snapshot(size_t max_clients) const;
+  [[nodiscard]] Snapshot snapshot(size_t max_clients, bool with_swarm) const;
 
  private:
   struct Member {
     Wakeup wakeup;
     std::string client;
     bool plain;  // Needs neither the stored hashes nor a survey.
+    bool for_swarm;
     bool waiting = false;
   };
   using Lock = std::unique_lock<std::mutex>;

@@ -117,7 +117,8 @@ void FolderNameCache::account(const std::shared_ptr<Slot>& slot, size_t kept_byt
   slots_.remove_if([&](const auto& kept) {
     if (kept->kept_bytes == 0) return false;  // Still being read.
     bytes += kept->kept_bytes;
-    return ++folders > 1 && (folders > kMaxKeptFolders || bytes > kMaxKeptBytes);
+    ++folders;
+    return folders > 1 && (folders > kMaxKeptFolders || bytes > kMaxKeptBytes);
   });
 }
 

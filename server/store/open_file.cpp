@@ -42,7 +42,8 @@ Result<> OpenFile::check() {
 
 Error OpenFile::explain(Error read_error) {
   const auto current = check();
-  return !current && current.error().code == kFileChanged ? current.error() : std::move(read_error);
+  if (!current && current.error().code == kFileChanged) return current.error();
+  return read_error;
 }
 
 Result<> OpenFile::read_exactly(std::span<char> buffer, uint64_t offset) {

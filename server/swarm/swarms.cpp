@@ -94,7 +94,8 @@ Task<> Swarms::tend(EventLoop& loop, std::shared_ptr<Swarm> swarm) {
   OpenFile& file = swarm->file->file();
   const Geometry& geometry = file.geometry();
   std::optional<Subscription> hashing;
-  hashing.emplace(loop, swarm->file, Demand{{geometry.all()}, Demand::Need::kHashes, true},
+  hashing.emplace(loop, swarm->file,
+                  Demand{{geometry.all()}, Demand::Need::kHashes, true, kMaxBlockCount, true},
                   swarm->tender, "swarm");
   Result<BlockIndex> hashed = 0;
   Instant next_check = Clock::now() + kSwarmCheckInterval;

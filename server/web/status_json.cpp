@@ -59,7 +59,8 @@ Json describe_swarm(const Swarms::Snapshot& swarm, bool with_addresses) {
 
 Json describe_file(const ActiveFile& active, const Swarms& swarms, bool with_addresses) {
   const OpenFile& file = active.file();
-  const ActiveFile::Snapshot snapshot = active.snapshot(kMaxStatusClients);
+  const auto swarm = swarms.snapshot(active, kMaxStatusClients);
+  const ActiveFile::Snapshot snapshot = active.snapshot(kMaxStatusClients, !swarm);
   Json json;
   json["name"] = printable(file.name());
   json["href"] = percent_encode(file.name());
@@ -72,12 +73,11 @@ Json describe_file(const ActiveFile& active, const Swarms& swarms, bool with_add
   json["cursor"] = snapshot.cursor;
   json["region_blocks"] = snapshot.region.count();
   json["region"] = block_map(snapshot.region);
-  json["downloads"] = snapshot.client_count;
+  json["downloads"] = snapshot.client_count + (swarm ? swarm->member_count : 0);
   Json& clients = json["clients"] = Json::array();
   for (const auto& client : snapshot.clients) {
     clients.push_back(describe_client(client, with_addresses));
   }
-  const auto swarm = swarms.snapshot(active, kMaxStatusClients);
   json["swarm"] = swarm ? describe_swarm(*swarm, with_addresses) : Json();
   return json;
 }
@@ -88,11 +88,11 @@ std::string status_json(const StatusSource& source) {
   std::vector<RankedFile> files;
   size_t downloads = 0;
   for (const auto& file : source.files.files()) {
-    files.push_back({file, file->download_count(), file->file().sent_bytes()});
-    downloads += files.back().downloads;
-    if (const auto swarm = source.swarms.snapshot(*file, 0)) {
-      files.back().downloads += swarm->member_count;
-    }
+    const auto swarm = source.swarms.snapshot(*file, 0);
+    const size_t count = swarm ? swarm->member_count + file->snapshot(0, false).client_count
+                               : file->download_count();
+    files.push_back({file, count, file->file().sent_bytes()});
+    downloads += count;
   }
   std::ranges::sort(files, std::greater(), [](const RankedFile& ranked) {
     return std::pair(ranked.downloads, ranked.sent_bytes);

@@ -27,3 +27,14 @@ def test_the_page_follows_a_download_and_outlives_the_server(browser, server, se
     server.start()
     browser.wait_for("#idle", "Nobody is downloading")
     assert browser.texts("#problem") == []
+
+
+def test_the_page_shows_who_supplied_a_swarm(browser, start_server, served, fleet):
+    publish(served / "file", content(4 * MIB))
+    server = start_server("--limit-rate", "16M")
+    for _ in range(2):
+        fleet.seed(server.url("file"))
+    browser.open(server.url(".circus/status"))
+    browser.wait_for(".swarm-facts", "Swarm of 2 clients")
+    assert browser.texts(".members .share") == ["100%", "100%"]
+    assert "0 B from peers" not in browser.texts(".swarm-facts")[0]

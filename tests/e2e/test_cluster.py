@@ -14,6 +14,7 @@ from support.content import MIB, content, publish, root_of
 from support.daemon import await_lines, stall
 from support.get import Get
 from support.programs import PATIENCE_SECONDS, ROOT, Server, wait_until
+from support.swarm import fleet_fixture  # noqa: F401
 from support.wire import BlockStream, want
 
 CROWD_LIMIT = 4
@@ -113,3 +114,22 @@ def test_a_mount_stays_with_one_server(start_cluster, start_mount, served):
     assert {name: (mount / name).read_bytes() for name in files} == files
     sent = [each.metric("circus_sent_bytes_total") for each in servers.values()]
     assert sorted(sent) == [0, 0, 12000]
+
+
+def test_a_swarm_forms_on_one_server(start_cluster, served, fleet):
+    data = publish(served / "file", content(4 * MIB))
+    front, servers = start_cluster("--limit-rate=16M")
+    for _ in range(CROWD_LIMIT + 2):
+        assert fleet.seed(front.url("file")).target.read_bytes() == data
+    members = [each.metric("circus_swarm_members") for each in servers.values()]
+    assert sorted(members) == [0, 0, CROWD_LIMIT + 2]
+    assert sum(each.metric("circus_sent_bytes_total") for each in servers.values()) < 3 * len(data)
+
+
+def test_a_mount_joins_the_swarms_of_its_own_server(start_cluster, start_mount, served):
+    files = {str(seed): publish(served / str(seed), content(MIB, seed)) for seed in range(6)}
+    front, servers = start_cluster()
+    mount = start_mount(front, "--hotspot", "--peer-listen", "127.0.0.1:0", "--seed-time", "1h")
+    assert {name: (mount / name).read_bytes() for name in files} == files
+    wait_until(lambda: sorted(each.metric("circus_swarms") for each in servers.values())
+               == [0, 0, len(files)], "all swarms to be on one server")

@@ -126,3 +126,23 @@ def test_a_port_that_is_taken_does_not_fail_the_download(start_server, data, fle
 def test_small_files_work_too(start_server, served, fleet, size):
     data = publish(served / "file", content(size))
     assert fleet.start(start_server().url("file")).finish().target.read_bytes() == data
+
+
+def test_a_seed_says_why_it_does_not_serve(start_server, data, fleet):
+    server = start_server()
+    seed = fleet.seed(server.url("file"))
+    again = fleet.start(server.url("file"), *SEED_FOR_EVER, target=seed.target).finish()
+    assert "nothing to seed" in again.messages
+    server.stop()
+    assert "stopped seeding" in seed.finish().messages
+
+
+def test_the_status_counts_a_member_as_one_download(start_server, data, fleet):
+    server = start_server("--limit-rate", "100K")
+    for _ in range(2):
+        fleet.start(server.url("file"))
+    wait_until(lambda: server.metric("circus_swarm_members") == 2
+               and server.metric("circus_sent_bytes_total") > 0, "both to be fetching")
+    status = json.loads(server.request("GET", "/.circus/status?format=json").data)
+    (file,) = status["files"]
+    assert (status["downloads"], file["downloads"], file["clients"]) == (2, 2, [])

@@ -66,4 +66,16 @@ TEST_CASE("an origin with room to spare makes up for useless simulated peers") {
   CHECK(checked_run(setup).percentile(1) < 1.25);
 }
 
+TEST_CASE("simulated members that download slowly do not hold a fast one to their pace") {
+  SwarmSetup setup = fleet_of(17);
+  setup.origin_rate *= 2;
+  for (SwarmClient& client : setup.clients) client = {.down_rate = 1e5, .dies = 20};
+  SUBCASE("slow") {}
+  SUBCASE("frozen") {
+    for (SwarmClient& client : setup.clients) client.down_rate = client.up_rate = 1;
+  }
+  setup.clients.back() = {.arrives = 0.5};
+  CHECK(checked_run(setup).percentile(1) < 1.25);
+}
+
 }  // namespace circus::sim

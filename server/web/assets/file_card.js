@@ -80,7 +80,7 @@ export class FileCard {
     const lanes = this.lanesFor(file.clients);
     lanes.forEach((lane, index) => lane.show(file.clients[index], file, seconds));
     this.swarm.show(file.swarm, file.blocks, file.size);
-    const others = file.downloads - file.clients.length;
+    const others = file.downloads - file.clients.length - (file.swarm?.members.length ?? 0);
     setText(part(".others"), others ? `And ${formatCount(others, "later download")}` : "");
   }
 }
