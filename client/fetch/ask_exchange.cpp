@@ -65,7 +65,8 @@ AskExchange::AskExchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stal
 
 bool AskExchange::on_head(const ReceivedHead& head) {
   report_.answered = true;
-  quiet_ = {};
+  stall_.note_progress();
+  silent_ = {};
   latency_ = Clock::now() - started_;
   const bool ranged = ask_.kind == Ask::Kind::kRange;
   if (head.status != 200 && !(ranged && (head.status == 206 || head.status == 416))) {
@@ -88,15 +89,35 @@ bool AskExchange::on_head(const ReceivedHead& head) {
   return body_ != nullptr;
 }
 
+std::optional<Setback> AskExchange::objection_to(const PlainOffer& offer) const {
+  if (ask_.if_plain == Ask::IfPlain::kRefuse) {
+    return Setback{{Fault::kServer, "something other than the Circus server answered"}};
+  }
+  if (offer.size_bytes > kMaxFileBytes) {
+    return Setback{{Fault::kServer, "the file is larger than 32 TiB"}, false};
+  }
+  // Whatever its type, it is the file if the bytes at hand came from it.
+  const Ledger& ledger = copy_.ledger();
+  if (const auto provenance = offer.provenance(ask_.url)) {
+    if (provenance == ledger.provenance()) return std::nullopt;
+    if (ledger.older() && provenance == ledger.older()->provenance) return std::nullopt;
+  }
+  constexpr const char* kPageCame = "a web page came in place of the file";
+  if (ask_.media_type && ask_.media_type != offer.media_type) {
+    if (offer.is_page) return Setback{{Fault::kServer, kPageCame}};
+    return Setback{{Fault::kServer, fmt::format("an answer of type '{}' came in place of the file",
+                                                one_line_cause(offer.media_type))}};
+  }
+  if (!ask_.refuse_page || !offer.is_page) return std::nullopt;
+  return Setback{{Fault::kServer, kPageCame,
+                  "It may be an error or a login form. To save it anyway, use -o NAME.html."},
+                 false};
+}
+
 void AskExchange::take_whole_plain(const PlainOffer& offer) {
   using enum Ask::IfPlain;
-  const auto refuse = [this](const char* why) { report_.setback = {{Fault::kServer, why}}; };
-  if (ask_.if_plain == kRefuse) return refuse("something other than the Circus server answered");
-  if (ask_.refuse_page && offer.is_page) return refuse("a web page came in place of the file");
-  if (offer.size_bytes > kMaxFileBytes) {
-    report_.setback = {{Fault::kServer, "the file is larger than 32 TiB"}, false};
-    return;
-  }
+  report_.setback = objection_to(offer);
+  if (report_.setback) return;
   report_.offer = offer;
   const Geometry geometry(offer.size_bytes.value_or(0));
   if (ask_.plain && ask_.plain->same_file(offer)) {
@@ -132,10 +153,14 @@ bool AskExchange::on_body(std::string_view bytes) {
     error_body_ += bytes.substr(0, kMaxCauseBytes);
     return error_body_.size() < kMaxCauseBytes;
   }
-  const auto progressed = body_->take(bytes);
-  if (!progressed) report_.setback = progressed.error();
-  if (progressed.value_or(false)) quiet_ = {};
-  return progressed.has_value();
+  const auto headway = body_->take(bytes);
+  if (!headway) {
+    report_.setback = headway.error();
+    return false;
+  }
+  if (headway->other || headway->file_bytes > 0) silent_ = {};
+  headway->other ? stall_.note_progress() : stall_.note_bytes(headway->file_bytes);
+  return true;
 }
 
 void AskExchange::on_end(std::optional<Setback> setback) {
@@ -148,6 +173,7 @@ void AskExchange::on_end(std::optional<Setback> setback) {
 
 void AskExchange::cut() {
   transfer_.reset();
+  range_trial_.reset();
   ticker_.cancel();
   if (body_) body_->intake().close();
 }
@@ -158,23 +184,47 @@ void AskExchange::tick() {
   unhindered_ = body_ && !transfer_->paused() ? unhindered_ + kTick : Duration{};
   if (transfer_->paused()) return;
   if (should_widen()) {
-    cut();
-    return on_end_();
+    if (ranges_work_) {
+      cut();
+      return on_end_();
+    }
+    if (!range_trial_) try_a_range();
   }
-  quiet_ += kTick;
-  if (quiet_ > stall_timeout_) {
-    const char* const what = report_.answered ? "no progress" : "no answer";
-    on_end(Setback{.error = {Fault::kNetwork,
-                             what + (" from the server for " + format_duration(stall_timeout_))}});
-  } else if (quiet_ == kQuietBeforeNotice && stall_timeout_ > quiet_ && notify_) {
-    notify_("the server is silent; waiting up to " + format_duration(stall_timeout_ - quiet_) +
-            " more");
+  silent_ += kTick;
+  stall_.note_tick(kTick);
+  if (stall_.stalled()) return give_up_after(stall_timeout_);
+  if (!report_.answered && ask_.patience && silent_ >= *ask_.patience)
+    return give_up_after(silent_);
+  if (silent_ == kQuietBeforeNotice && stall_.time_left() > Duration{} && notify_) {
+    notify_("the server is silent; waiting up to " + format_duration(stall_.time_left()) + " more");
   }
+}
+
+void AskExchange::give_up_after(Duration time) {
+  report_.stalled = true;
+  const char* const what = report_.answered ? "no progress" : "no answer";
+  on_end(Setback{
+      .error = {Fault::kNetwork, what + (" from the server for " + format_duration(time))}});
+}
+
+void AskExchange::try_a_range() {
+  const PlainOffer& offer = *report_.offer;
+  OutgoingRequest request{.url = offer.url, .headers = ask_.headers, .carries_file_data = false};
+  request.headers.insert(request.headers.end(), {"Accept-Encoding: identity", "Range: bytes=0-0",
+                                                 "If-Range: " + offer.validator()});
+  const Document::Rules rules{.stall_timeout = stall_timeout_,
+                              .retry = {.max_retries = 0},
+                              .wants_body = [](const ReceivedHead&) { return false; }};
+  range_trial_.emplace(
+      engine_, std::move(request), rules, nullptr, [this](const Document::Reply& reply) {
+        ranges_work_ =
+            reply.head.status == 206 && !report_.offer->contradicts(PlainOffer::from(reply.head));
+      });
 }
 
 bool AskExchange::should_widen() const {
   const auto& offer = report_.offer;
-  if (!ask_.may_widen || unhindered_ < kTrialBeforeWidening || quiet_ > kTick) return false;
+  if (!ask_.may_widen || unhindered_ < kTrialBeforeWidening || silent_ > kTick) return false;
   if (!offer || !offer->resumable() || !offer->has_ranges) return false;
   const auto left_bytes = static_cast<double>(*offer->size_bytes - received_bytes());
   const double rate = static_cast<double>(received_bytes()) / to_seconds(Clock::now() - started_);

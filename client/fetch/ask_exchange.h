@@ -6,6 +6,7 @@
 #include <string>
 
 #include "client/fetch/body.h"
+#include "client/fetch/document.h"
 #include "client/fetch/planner.h"
 #include "client/fetch/transfer.h"
 
@@ -40,9 +41,13 @@ class AskExchange final : private Transfer::Receiver {
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
   void take_whole_plain(const PlainOffer& offer);
+  // Why this answer cannot be the file, if so.
+  [[nodiscard]] std::optional<Setback> objection_to(const PlainOffer& offer) const;
   void take_range(const ReceivedHead& head);
   void tick();
   [[nodiscard]] bool should_widen() const;
+  void try_a_range();
+  void give_up_after(Duration time);
 
   Engine& engine_;
   LocalCopy& copy_;
@@ -55,11 +60,14 @@ class AskExchange final : private Transfer::Receiver {
   std::unique_ptr<Body> body_;
   std::optional<ReceivedHead> error_head_;
   std::string error_body_;
-  // Counted in ticks, so that time spent suspended is not held against the server.
-  Duration quiet_{};
+  StallWatch stall_{stall_timeout_};
+  Duration silent_{};  // Since the last headway, however small. Counted in ticks.
   const Instant started_ = Clock::now();
   std::optional<Duration> latency_;
   Duration unhindered_{};  // For how long the body has been coming without our holding it up.
+  // A link may be good for one request only, so this one goes on until another has been answered.
+  std::optional<Document> range_trial_;
+  bool ranges_work_ = false;
   Timer ticker_;
   std::optional<Transfer> transfer_;
 };

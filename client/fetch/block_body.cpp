@@ -16,14 +16,16 @@ BlockBody::BlockBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask)
       reader_(ask.kind == Ask::Kind::kWant ? StreamReader(ask.want, ask.opening) : StreamReader()) {
 }
 
-tl::expected<bool, Setback> BlockBody::take(std::string_view bytes) {
+tl::expected<Body::Headway, Setback> BlockBody::take(std::string_view bytes) {
   if (bad_in_a_row_ >= kMaxBadBlocksInARow) return bad_data("block after block arrives damaged");
-  for (bool progressed = false;; progressed = true) {
+  for (Headway headway;;) {
     const auto event = reader_.next(bytes);
     if (!event) return bad_data("the server's stream is broken: " + event.error());
-    if (std::holds_alternative<StreamReader::NeedMore>(*event)) return progressed;
+    if (std::holds_alternative<StreamReader::NeedMore>(*event)) return headway;
+    headway.other = headway.other || !std::holds_alternative<StreamReader::Payload>(*event);
 
     if (const auto* const payload = std::get_if<StreamReader::Payload>(&*event)) {
+      headway.file_bytes += payload->bytes.size();
       add(payload->offset, payload->bytes);
       if (payload->offset + payload->bytes.size() == geometry().file_bytes()) intake().end_file();
     } else if (std::holds_alternative<StreamReader::Opened>(*event)) {

@@ -14,7 +14,7 @@ class BlockBody final : public Body {
 
   BlockBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask);
 
-  tl::expected<bool, Setback> take(std::string_view bytes) override;
+  tl::expected<Headway, Setback> take(std::string_view bytes) override;
   std::optional<Setback> end() override;
   void fill_in(Report& report) override;
   void describe(DownloadStatus& status) const override;

@@ -20,8 +20,12 @@ class Body {
                 [this](uint64_t slice, const Hash& hash) { on_slice(slice, hash); }) {}
   virtual ~Body() = default;
 
-  // Returns whether the bytes showed progress, or why no more of them are wanted.
-  virtual tl::expected<bool, Setback> take(std::string_view bytes) = 0;
+  struct Headway {
+    uint64_t file_bytes = 0;
+    bool other = false;  // Something else showed that the server is getting on.
+  };
+  // Returns what the bytes brought, or why no more of them are wanted.
+  virtual tl::expected<Headway, Setback> take(std::string_view bytes) = 0;
   // The response has ended in good order. Returns what is wrong with that, if anything.
   virtual std::optional<Setback> end() = 0;
   // Call once, when the intake has been closed and is idle.

@@ -51,7 +51,7 @@ std::vector<std::string> Credentials::headers_for(const Url& url,
   for (const std::string& line : headers_) {
     const std::string name = name_of(line);
     // Any other header may be a key under a name that we do not know.
-    if (!origins_.contains(url.origin) && name != "user-agent") continue;
+    if (!trusts(url) && name != "user-agent") continue;
     std::erase_if(own, [&name](const std::string& ours) { return name_of(ours) == name; });
     lines.push_back(line);
   }

@@ -15,6 +15,7 @@ class Credentials {
  public:
   // Lets everything at this URL's scheme, host and port see them.
   void trust(const Url& url) { origins_.insert(url.origin); }
+  [[nodiscard]] bool trusts(const Url& url) const { return origins_.contains(url.origin); }
   // Takes the first token of a token file.
   Result<> add_token_file(const std::string& path);
   // "Name: value" as for curl: "Name:" removes a header, and "Name;" sends an empty one.

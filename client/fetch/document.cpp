@@ -28,7 +28,7 @@ Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
 
 void Document::start() {
   reply_ = {};
-  quiet_ = {};
+  stall_.note_progress();
   transfer_.emplace(engine_, request_, static_cast<Receiver&>(*this));
   ticker_.start(kDocumentTick);
 }
@@ -42,15 +42,15 @@ void Document::cut() {
 void Document::tick() {
   ticker_.start(kDocumentTick);
   if (transfer_->paused()) return;
-  quiet_ += kDocumentTick;
-  if (quiet_ <= rules_.stall_timeout) return;
-  on_end(Setback{.error = {Fault::kNetwork, "nothing from the server for " +
+  stall_.note_tick(kDocumentTick);
+  if (!stall_.stalled()) return;
+  on_end(Setback{.error = {Fault::kNetwork, "no progress from the server for " +
                                                 format_duration(rules_.stall_timeout)}});
 }
 
 bool Document::on_head(const ReceivedHead& head) {
   retries_.note_answer();
-  quiet_ = {};
+  stall_.note_progress();
   reply_.head = head;
   return head.status != 200 || !rules_.wants_body || rules_.wants_body(head);
 }
@@ -58,7 +58,7 @@ bool Document::on_head(const ReceivedHead& head) {
 bool Document::on_body(std::string_view bytes) {
   reply_.body += bytes;
   if (reply_.head.status != 200) return reply_.body.size() < kMaxCauseBytes;
-  quiet_ = {};
+  stall_.note_bytes(bytes.size());
   if (reply_.body.size() <= rules_.max_bytes) return true;
   reply_.setback = {
       .error = {Fault::kServer, "it is larger than the limit of " + format_bytes(rules_.max_bytes)},

@@ -5,6 +5,7 @@
 #include <string>
 
 #include "client/fetch/retry_policy.h"
+#include "client/fetch/stall_watch.h"
 #include "client/fetch/transfer.h"
 
 namespace circus {
@@ -49,8 +50,7 @@ class Document final : private Transfer::Receiver {
 
   RetryPolicy retries_;
   Reply reply_;
-  // Counted in ticks, so that time spent suspended is not held against the server.
-  Duration quiet_{};
+  StallWatch stall_{rules_.stall_timeout};
   Timer ticker_;
   Timer retry_timer_;
   std::optional<Transfer> transfer_;

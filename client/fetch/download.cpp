@@ -22,13 +22,16 @@ bool needs_stand_in(const Sink& sink, const DownloadOptions& options) {
   return options.checksum && sink.access() == Sink::Access::kWriteOnly;
 }
 
-Circumstances circumstances_of(const Sink& sink, const DownloadOptions& options) {
+Circumstances circumstances_of(const std::string& url, const Sink& sink,
+                               const DownloadOptions& options) {
   const bool is_stream = sink.access() == Sink::Access::kStream;
+  const std::string url_name = Url::parse(url).value_or(Url{}).file_name().value_or("");
   return {.mirrors = options.mirrors,
           .has_checksum = options.checksum.has_value(),
           .ordered = is_stream || needs_stand_in(sink, options),
           .exposed = is_stream,
-          .always_gather = options.make_gatherer != nullptr};
+          .always_gather = options.make_gatherer != nullptr,
+          .name_kind = kind_of_names(url_name, options.saved_name)};
 }
 
 std::unique_ptr<Sink> usable_sink(std::unique_ptr<Sink> sink, const DownloadOptions& options) {
@@ -38,7 +41,7 @@ std::unique_ptr<Sink> usable_sink(std::unique_ptr<Sink> sink, const DownloadOpti
 
 }  // namespace
 
-Download::Download(Engine& engine, std::string url, std::unique_ptr<Sink> sink,
+Download::Download(Engine& engine, const std::string& url, std::unique_ptr<Sink> sink,
                    const DownloadOptions& options, Notify notify,
                    std::function<void(const DownloadOutcome&)> on_done)
     : engine_(engine),
@@ -47,8 +50,8 @@ Download::Download(Engine& engine, std::string url, std::unique_ptr<Sink> sink,
       on_done_(std::move(on_done)),
       advance_timer_(engine, [this] { advance(); }),
       retry_timer_(engine, [this] { advance(); }),
-      planner_(std::move(url), options.root, RetryPolicy(options.retry, std::random_device()()),
-               notify_, circumstances_of(*sink, options)),
+      planner_(url, options.root, RetryPolicy(options.retry, std::random_device()()), notify_,
+               circumstances_of(url, *sink, options)),
       copy_(engine, usable_sink(std::move(sink), options),
             options.checksum ? std::optional(options.checksum->algorithm) : std::nullopt,
             [this] { advance_timer_.start(); }) {}

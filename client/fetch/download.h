@@ -24,6 +24,7 @@ struct DownloadOptions {
   std::function<std::unique_ptr<Gatherer>(GatherContext, Gather)> make_gatherer;
   bool tells_of_leftovers = true;
   std::vector<std::string> headers;  // For every request to a server.
+  std::string saved_name;            // Helps to tell whether a web page can be the file.
 };
 
 struct DownloadOutcome {
@@ -39,7 +40,7 @@ struct DownloadOutcome {
 // when made, and may be destroyed once `on_done` has been called, also from inside that.
 class Download {
  public:
-  Download(Engine& engine, std::string url, std::unique_ptr<Sink> sink,
+  Download(Engine& engine, const std::string& url, std::unique_ptr<Sink> sink,
            const DownloadOptions& options, Notify notify,
            std::function<void(const DownloadOutcome&)> on_done);
 

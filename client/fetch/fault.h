@@ -2,6 +2,7 @@
 
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "common/clock.h"
 
@@ -25,7 +26,8 @@ enum class Fault {
 
 struct FetchError {
   Fault fault = Fault::kNetwork;
-  std::string message;  // Safe to print.
+  std::string message;      // Safe to print.
+  std::string_view advice;  // A literal, where more is known than the fault tells.
 };
 
 // Why one request failed.

@@ -39,7 +39,11 @@ Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head, std::s
   if (cause.empty() && fault == Fault::kDenied) cause = "access denied";
   std::string message = "the server answered " + std::to_string(head.status);
   if (!cause.empty()) message += ": " + cause;
-  return {{fault, std::move(message)}, may_pass(method, head.status), head.retry_after};
+  const std::string_view advice =
+      head.status == 401
+          ? "Give a valid token with --token-file, or a password in the URL or in ~/.netrc."
+          : "";
+  return {{fault, std::move(message), advice}, may_pass(method, head.status), head.retry_after};
 }
 
 }  // namespace circus

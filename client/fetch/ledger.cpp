@@ -166,12 +166,19 @@ void Ledger::adopt_older(const Geometry& geometry) {
   in_older_ = true;
 }
 
+std::optional<Hash> Ledger::provenance_of_all() const {
+  for (auto block = held_.next(0); provenance_ && block; block = held_.next(*block + 1)) {
+    if (!has_provenance(*block)) return std::nullopt;
+  }
+  return provenance_;
+}
+
 Claims Ledger::take_unclaimed() {
   Claims claims{.geometry = geometry_, .provenance = provenance_};
   if (in_older_) return claims;
   claims.blocks.reserve(unclaimed_.count());
   for (auto block = unclaimed_.next(0); block; block = unclaimed_.next(*block + 1)) {
-    claims.blocks.push_back({*block, hashes_[*block]});
+    if (!provenance_ || has_provenance(*block)) claims.blocks.push_back({*block, hashes_[*block]});
   }
   unclaimed_.erase(geometry_.all());
   return claims;

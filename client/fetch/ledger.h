@@ -82,14 +82,25 @@ class Ledger {
   void adopt_older(const Geometry& geometry);
   [[nodiscard]] bool in_older() const { return in_older_; }
 
-  // The plain file that all held blocks are known to be from: PlainOffer::provenance.
+  // The plain file that the origin's blocks, and those reused, are from: PlainOffer::provenance.
   [[nodiscard]] const std::optional<Hash>& provenance() const { return provenance_; }
-  void set_provenance(const std::optional<Hash>& provenance) { provenance_ = provenance; }
-  // The held blocks that this run's journal lacks, which from now on it is taken to have.
+  void set_provenance(const std::optional<Hash>& provenance) {
+    provenance_ = provenance;
+    provenance_source_ = lasting_.origin;
+  }
+  // Whose file the next provenance stands for.
+  void set_origin(SourceId source) { lasting_.origin = source; }
+  // The provenance, unless a held block is a mirror's.
+  [[nodiscard]] std::optional<Hash> provenance_of_all() const;
+  // The held blocks that this run's journal lacks, which from now on it is taken to have. Under a
+  // provenance, none is a mirror's.
   [[nodiscard]] Claims take_unclaimed();
 
  private:
   void drop(BlockIndex block);
+  [[nodiscard]] bool has_provenance(BlockIndex block) const {
+    return reused_.contains(block) || suppliers_[block] == provenance_source_;
+  }
   // Holds a checked block to its vouched hash.
   void judge(BlockIndex block);
   [[nodiscard]] uint64_t bytes_in(const BlockSet& blocks) const;
@@ -106,11 +117,13 @@ class Ledger {
   BlockSet vouched_;
   BlockSet doubted_;  // Dropped by keep_only_from, and not held again yet.
   std::optional<Hash> provenance_;
+  SourceId provenance_source_ = 0;
   bool in_older_ = false;
 
   // What outlasts a change of geometry.
   struct Lasting {
     std::optional<OlderFile> older;
+    SourceId origin = 0;
     std::set<SourceId> caught;
     std::optional<BlockIndex> first_dropped;
     std::function<void(BlockIndex)> watcher;

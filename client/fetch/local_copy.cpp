@@ -87,7 +87,7 @@ void LocalCopy::commit(uint64_t file_bytes, std::optional<FileTime> modified) {
     // A checkpoint that was under way may have failed since the caller looked.
     run(
         [this, file_bytes, modified, error = error_, in_older = ledger_.in_older(),
-         provenance = ledger_.provenance()]() -> Result<> {
+         provenance = ledger_.provenance_of_all()]() -> Result<> {
           if (error) return fail(*error);
           if (in_older) return sink_->keep_older(modified);
           if (provenance) sink_->label(*provenance);

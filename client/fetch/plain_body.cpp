@@ -9,9 +9,9 @@ PlainBody::PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const
   copy.prepare_afresh({}, std::nullopt);
 }
 
-tl::expected<bool, Setback> PlainBody::take(std::string_view bytes) {
+tl::expected<Body::Headway, Setback> PlainBody::take(std::string_view bytes) {
   add(received_bytes(), bytes);
-  return true;
+  return Headway{bytes.size()};
 }
 
 void PlainBody::on_slice(uint64_t slice, const Hash& hash) {
@@ -22,6 +22,10 @@ void PlainBody::on_slice(uint64_t slice, const Hash& hash) {
 }
 
 std::optional<Setback> PlainBody::end() {
+  if (received_bytes() < ask().least_bytes) {
+    return Setback{.error = {Fault::kNetwork,
+                             "the connection closed before the length that was announced earlier"}};
+  }
   whole_ = true;
   intake().end_file();
   return std::nullopt;

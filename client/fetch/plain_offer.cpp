@@ -1,5 +1,7 @@
 #include "client/fetch/plain_offer.h"
 
+#include "client/fetch/url_secrets.h"
+#include "client/fetch/web_page.h"
 #include "proto/text.h"
 #include "proto/wire.h"
 
@@ -24,7 +26,11 @@ void read_content_range(std::string_view text, PlainOffer& offer) {
 }  // namespace
 
 PlainOffer PlainOffer::from(const ReceivedHead& head) {
-  PlainOffer offer{.url = head.url, .is_page = head.media_type == "text/html"};
+  const bool is_attachment =
+      to_lower(head.header("Content-Disposition").value_or("")).starts_with("attachment");
+  PlainOffer offer{.url = head.url,
+                   .media_type = head.media_type,
+                   .is_page = is_page_type(head.media_type) && !is_attachment};
   if (head.status == 200) {
     offer.size_bytes = head.length_bytes;
   } else {
@@ -48,7 +54,9 @@ bool PlainOffer::contradicts(const PlainOffer& part) const {
 
 std::optional<Hash> PlainOffer::provenance(std::string_view given_url) const {
   if (!resumable()) return std::nullopt;
-  return sha256(WireWriter().integer(*size_bytes).string(validator()).raw(given_url).bytes());
+  const std::string lasting_url =
+      etag.empty() ? std::string(given_url) : without_signing(given_url);
+  return sha256(WireWriter().integer(*size_bytes).string(validator()).raw(lasting_url).bytes());
 }
 
 }  // namespace circus

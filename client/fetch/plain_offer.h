@@ -32,7 +32,8 @@ struct PlainOffer {
   std::string last_modified;
   std::optional<FileTime> modified;
   bool has_ranges = false;  // As far as it says.
-  bool is_page = false;
+  std::string media_type;
+  bool is_page = false;  // To be shown by a browser, and not saved.
 };
 
 }  // namespace circus

@@ -34,6 +34,10 @@ Planner::Step Planner::next(Ledger& ledger) {
   for (;;) {
     drop_discredited(ledger);
     Step step = decide(ledger);
+    spare_newer_target(step, ledger);
+    if (auto* const ask = std::get_if<Ask>(&step); ask != nullptr && may_pass_over_origin()) {
+      ask->patience = kWaitBeforeMirror;
+    }
     auto* const error = std::get_if<FetchError>(&step);
     if (error == nullptr) return step;
     if (mirrors_.empty()) {
@@ -55,13 +59,43 @@ void Planner::drop_discredited(const Ledger& ledger) {
 }
 
 void Planner::fail_over(const FetchError& error, Ledger& ledger) {
-  notify_(fmt::format("dropping {}: {}; going by {} instead", origin_.server.shown(), error.message,
-                      mirrors_.front().shown()));
+  notify_(fmt::format("{}{}: {}; going by {} instead", origin_.keep_as_mirror ? "" : "dropping ",
+                      origin_.server.shown(), error.message, mirrors_.front().shown()));
+  if (origin_.keep_as_mirror) {
+    passed_over_.insert(origin_.server.id);
+    mirrors_.push_back(origin_.server);
+  }
   if (!verifiable() && origin_.version) pinned_root_ = origin_.version->root;
   origin_ = {.server = mirrors_.front(), .retries = first_retries_};
   mirrors_.erase(mirrors_.begin());
   ledger.forget_vouches();
+  ledger.set_origin(origin_.server.id);
   prepared_ = false;
+}
+
+bool Planner::may_pass_over_origin() const {
+  return !mirrors_.empty() && !origin_.has_told_of_file &&
+         !passed_over_.contains(origin_.server.id);
+}
+
+bool Planner::guards_older(const Ledger& ledger) const {
+  return origin_.server.id != 0 && !verifiable() && ledger.older() &&
+         ledger.older()->size_bytes > 0;
+}
+
+void Planner::spare_newer_target(Step& step, const Ledger& ledger) const {
+  auto* const commit = std::get_if<Commit>(&step);
+  if (!guards_older(ledger) || (commit == nullptr && !std::holds_alternative<Prepare>(step)))
+    return;
+  const std::optional<FileTime> modified =
+      origin_.version ? origin_.version->opening.modified : origin_.plain.offer->modified;
+  if (modified && modified->seconds >= ledger.older()->modified.seconds) return;
+  if (commit != nullptr && commit->unchanged) return commit->modified.reset();
+  step = FetchError{Fault::kServer,
+                    modified ? "this mirror's file is older than the one that it would replace"
+                             : "this mirror's file has no date, and may be older than the one that "
+                               "it would replace",
+                    "To take it anyway, give its root or checksum, or remove the local file."};
 }
 
 Planner::Step Planner::decide(Ledger& ledger) {
@@ -229,6 +263,7 @@ void Planner::note(const Ask& ask, Report report, Ledger& ledger) {
       ask.kind == Ask::Kind::kHead && report.answered && !origin_.circus_url;
   if (origin_.head_told_nothing) return;
 
+  if (report.offer || report.opening) origin_.has_told_of_file = true;
   if (report.offer) note_offer(report, ledger);
   if (report.opening && !ask.opening) {
     origin_.version = {.opening = *report.opening, .follows_blocks = !ledger.held().empty()};
@@ -256,7 +291,7 @@ bool Planner::note_stream(const Report& report, Ledger& ledger) {
   }
   if (origin_.version) note_bad_blocks(report.bad_blocks);
   const std::optional<Setback> setback = setback_in(report);
-  if (setback) note_setback(*setback);
+  if (setback) note_setback(*setback, report.stalled);
   return report.ending && !setback;
 }
 
@@ -312,11 +347,18 @@ void Planner::repair(const std::vector<Hash>& hash_list, Ledger& ledger) {
   notify_(count_of_blocks(dropped) + " did not match the server's file; fetching again");
 }
 
-void Planner::note_setback(const Setback& setback) {
+void Planner::note_setback(const Setback& setback, bool stalled) {
   if (origin_.error) return;
   // The redirects may lead elsewhere by now.
   origin_.circus_url.reset();
   origin_.plain.in_contact = false;
+  if (setback.may_pass && may_pass_over_origin() &&
+      (++origin_.setbacks >= kSetbacksBeforeMirror || stalled ||
+       setback.retry_after > kWaitBeforeMirror)) {
+    origin_.error = setback.error;
+    origin_.keep_as_mirror = true;
+    return;
+  }
   if (setback.may_pass) origin_.delay = origin_.retries.next_delay(setback.retry_after);
   if (setback.may_pass && origin_.delay) {
     notify_(setback.error.message + "; trying again in " + format_duration(*origin_.delay));

@@ -2,11 +2,13 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 #include <variant>
 
 #include "client/fetch/gathering.h"
 #include "client/fetch/retry_policy.h"
+#include "client/fetch/web_page.h"
 
 namespace circus {
 
@@ -17,6 +19,7 @@ struct Circumstances {
   bool ordered = false;  // The sink is a stream.
   bool exposed = false;  // And somebody reads it, so a byte that has left cannot be called back.
   bool always_gather = false;
+  NameKind name_kind = NameKind::kUnclear;
 };
 
 // Decides each step of one file's download: "A download" in docs/protocol.md. It deals with the
@@ -29,6 +32,9 @@ class Planner {
   static constexpr uint32_t kMaxChanges = 10;
   // Of one version. An honest server never needs a second.
   static constexpr uint32_t kMaxRepairs = 2;
+  // How much a server may fail before it has told of its file, while a mirror waits.
+  static constexpr uint32_t kSetbacksBeforeMirror = 2;
+  static constexpr Duration kWaitBeforeMirror = 5s;
 
   // Size the copy for this file and withdraw its claims: LocalCopy::prepare.
   struct Prepare {
@@ -85,12 +91,17 @@ class Planner {
   [[nodiscard]] Step missing_blocks(const Ledger& ledger);
   void drop_discredited(const Ledger& ledger);
   void fail_over(const FetchError& error, Ledger& ledger);
+  [[nodiscard]] bool may_pass_over_origin() const;
+  // Whether only a mirror's word would stand behind replacing the target.
+  [[nodiscard]] bool guards_older(const Ledger& ledger) const;
+  // Turns a step that would put a mirror's file over a newer target into an error.
+  void spare_newer_target(Step& step, const Ledger& ledger) const;
 
   void note_bad_blocks(const std::vector<BlockIndex>& blocks);
   void note_completion(const Ask& ask, const Report& report, Ledger& ledger);
   void note_change(std::string_view consequence);
   void repair(const std::vector<Hash>& hash_list, Ledger& ledger);
-  void note_setback(const Setback& setback);
+  void note_setback(const Setback& setback, bool stalled = false);
   // Returns whether the stream ended as complete.
   bool note_stream(const Report& report, Ledger& ledger);
 
@@ -99,6 +110,7 @@ class Planner {
   [[nodiscard]] Step next_from_plain(const Ledger& ledger);
   [[nodiscard]] Ask plain_get(Ask::Kind kind, const Ledger& ledger) const;
   [[nodiscard]] bool uses_mirrors_with_plain() const;
+  [[nodiscard]] bool refuses_page(const Ledger& ledger) const;
   void note_offer(const Report& report, const Ledger& ledger);
   void note_ranges(const Report& report);
 
@@ -107,6 +119,7 @@ class Planner {
   const RetryPolicy first_retries_;
   const Notify notify_;
   std::vector<Mirror> mirrors_;
+  std::set<SourceId> passed_over_;  // Should their turn come again, they get all their retries.
 
   // One version of the file on a Circus server.
   struct Version {
@@ -127,6 +140,7 @@ class Planner {
     bool mirrors_barred = false;
     uint32_t range_failures = 0;
     uint64_t most_bytes = 0;
+    uint64_t announced_bytes = 0;  // By the last offer that had a size.
     std::optional<PlainFile> unsized_file;
   };
   // All that a change of origin forgets.
@@ -136,6 +150,9 @@ class Planner {
     std::optional<std::string> circus_url;
     bool has_been_circus = false;
     bool head_told_nothing = false;
+    bool has_told_of_file = false;
+    bool keep_as_mirror = false;  // Its error may yet pass.
+    uint32_t setbacks = 0;
     uint32_t changes = 0;
     std::optional<Version> version;
     Plain plain;

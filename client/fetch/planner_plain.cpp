@@ -37,6 +37,16 @@ bool Planner::uses_mirrors_with_plain() const {
   return !mirrors_.empty() && !circumstances_.ordered && !origin_.plain.mirrors_barred;
 }
 
+bool Planner::refuses_page(const Ledger& ledger) const {
+  // After the first offer, its media type is the test.
+  if (origin_.plain.offer || circumstances_.name_kind == NameKind::kPage) return false;
+  if (!ledger.held().empty()) return true;
+  if (verifiable()) return false;  // Some servers call every file a page.
+  const std::optional<OlderFile>& older = ledger.older();
+  return circumstances_.name_kind == NameKind::kData ||
+         (older && older->size_bytes > 0 && !older->is_page);
+}
+
 Planner::Step Planner::next_from_plain(const Ledger& ledger) {
   Plain& plain = origin_.plain;
   const PlainOffer& offer = *plain.offer;
@@ -88,13 +98,16 @@ Ask Planner::plain_get(Ask::Kind kind, const Ledger& ledger) const {
           .url = origin_.server.url,
           .source = origin_.server.id,
           .if_plain = kTake,
-          .refuse_page = plain.offer && !plain.offer->is_page,
+          .refuse_page = refuses_page(ledger),
+          .least_bytes = plain.announced_bytes,
           .may_widen = is_steady && plain.range_failures < kMaxRangeFailures};
+  if (plain.offer) ask.media_type = plain.offer->media_type;
   if (origin_.has_been_circus) {
     ask.if_plain = kRefuse;  // It is a proxy's page, and not the file.
   } else if (circumstances_.exposed && pinned_root_) {
     ask.if_plain = kLook;
-  } else if (is_steady && (!ledger.held().empty() || older_may_help || uses_mirrors_with_plain())) {
+  } else if (is_steady && (!ledger.held().empty() || older_may_help || uses_mirrors_with_plain() ||
+                           guards_older(ledger))) {
     ask.if_plain = kLookIfResumable;
   }
   return ask;
@@ -112,6 +125,7 @@ void Planner::note_offer(const Report& report, const Ledger& ledger) {
   const bool same = earlier && earlier->same_file(*plain.offer);
   if (earlier && earlier->resumable() && !same) note_change("starting again");
   plain.in_contact = plain.offer->size_bytes.has_value();
+  plain.announced_bytes = plain.offer->size_bytes.value_or(plain.announced_bytes);
   plain.unsized_file = report.plain_file;
   if (report.started_over) {
     prepared_ = older_tried_ = true;

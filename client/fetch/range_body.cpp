@@ -19,8 +19,9 @@ RangeBody::RangeBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const
       due_(geometry.range_of(run)),
       joiner_(geometry) {}
 
-tl::expected<bool, Setback> RangeBody::take(std::string_view bytes) {
+tl::expected<Body::Headway, Setback> RangeBody::take(std::string_view bytes) {
   if (bytes.size() > due_.size) return tl::unexpected(wrong_length());
+  const Headway headway{bytes.size()};
   while (!bytes.empty()) {
     const auto block = static_cast<BlockIndex>(due_.offset / geometry_.block_bytes());
     const std::string_view part = bytes.substr(0, geometry_.range_of(block).end() - due_.offset);
@@ -29,7 +30,7 @@ tl::expected<bool, Setback> RangeBody::take(std::string_view bytes) {
     bytes.remove_prefix(part.size());
   }
   if (due_.offset == geometry_.file_bytes()) intake().end_file();
-  return true;
+  return headway;
 }
 
 void RangeBody::on_slice(uint64_t slice, const Hash& hash) {

@@ -13,7 +13,7 @@ class RangeBody final : public Body {
   RangeBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const Geometry& geometry,
             BlockRun run, BlockSet skipped);
 
-  tl::expected<bool, Setback> take(std::string_view bytes) override;
+  tl::expected<Headway, Setback> take(std::string_view bytes) override;
   std::optional<Setback> end() override;
   void fill_in(Report& report) override;
   void describe(DownloadStatus& status) const override;

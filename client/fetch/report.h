@@ -40,10 +40,13 @@ struct Ask {
   IfPlain if_plain = IfPlain::kRefuse;
   std::optional<PlainOffer> plain;  // The file that the blocks at hand are from: take the rest.
   bool refuse_page = false;         // An HTML page is not the file.
-  bool may_widen = false;           // Stop taking a slow plain file if it is on offer in ranges.
+  std::optional<std::string> media_type;  // That of an earlier attempt. Another is not the file.
+  uint64_t least_bytes = 0;               // A body without a length that ends sooner was cut.
+  bool may_widen = false;  // Stop taking a slow plain file if it is on offer in ranges.
 
-  bool vouches = false;  // Its Hashes frames go into the ledger as they come.
-  bool sample = false;   // Compare the blocks with those held, and store nothing.
+  std::optional<Duration> patience;  // For the head, if that is less than the time-out.
+  bool vouches = false;              // Its Hashes frames go into the ledger as they come.
+  bool sample = false;               // Compare the blocks with those held, and store nothing.
 };
 
 // A whole file from a server that gave neither hashes nor a length.
@@ -56,6 +59,7 @@ struct PlainFile {
 // What came of an Ask, once all that arrived has been hashed and written.
 struct Report {
   bool answered = false;
+  bool stalled = false;                   // It was we who gave up.
   std::optional<std::string> circus_url;  // Where a block stream was on offer.
   std::optional<uint32_t> load;
   std::optional<Setback> setback;

@@ -8,7 +8,9 @@
 #include <new>
 #include <utility>
 
+#include "client/fetch/netrc.h"
 #include "common/error.h"
+#include "common/file_io.h"
 #include "proto/text.h"
 
 namespace circus {
@@ -17,6 +19,7 @@ namespace {
 constexpr int kMaxRedirects = 20;
 // A redirect's body is read only to keep its connection.
 constexpr size_t kMaxSkippedBytes = 64 * kKiB;
+constexpr size_t kMaxNetrcBytes = 1 * kMiB;
 constexpr uint64_t kMinReceiveBytes = 16 * kKiB;
 constexpr uint64_t kMaxReceiveBytes = 512 * kKiB;
 constexpr uint64_t kLimitedReceivesPerSecond = 100;
@@ -51,6 +54,32 @@ uint64_t receive_bytes(uint64_t max_bytes_per_second) {
   if (max_bytes_per_second == 0) return kMaxReceiveBytes;
   return std::clamp(max_bytes_per_second / kLimitedReceivesPerSecond, kMinReceiveBytes,
                     kMaxReceiveBytes);
+}
+
+// A `default` entry is only for the servers that the user named.
+bool may_use_netrc(const Engine::Options& options, const Url& url) {
+  if (!options.use_netrc) return false;
+  if (options.credentials.trusts(url)) return true;
+  std::string path = options.netrc_file;
+  if (const char* const home = variable("HOME"); path.empty() && home != nullptr) {
+    path = std::string(home) + "/.netrc";
+  }
+  return netrc_names_host(read_file(path, kMaxNetrcBytes).value_or(""), url.host());
+}
+
+// libcurl has one code for many causes, which only OpenSSL's words tell apart.
+bool mentions_any(std::string_view detail, std::initializer_list<std::string_view> phrases) {
+  return std::ranges::any_of(phrases, [detail](std::string_view phrase) {
+    return detail.find(phrase) != std::string_view::npos;
+  });
+}
+
+std::string_view certificate_advice(std::string_view detail, bool has_ca_file) {
+  if (mentions_any(detail, {"expired", "not yet valid"})) {
+    return "Check this machine's clock; if that is right, the server needs a new certificate.";
+  }
+  if (has_ca_file || !mentions_any(detail, {"issuer", "self-signed", "self signed"})) return "";
+  return "If you trust the server, give its CA's certificate with --cacert.";
 }
 
 }  // namespace
@@ -108,7 +137,11 @@ void Transfer::configure_access() {
     if (const char* const folder = variable("SSL_CERT_DIR")) set(CURLOPT_CAPATH, folder);
   }
   if (options.proxy) set(CURLOPT_PROXY, options.proxy->c_str());
-  if (options.use_netrc) set(CURLOPT_NETRC, static_cast<long>(CURL_NETRC_OPTIONAL));
+  // Cookies last for one chain of redirects: the handle keeps them when it is reset.
+  if (redirects_ == 0) set(CURLOPT_COOKIEFILE, "");
+  if (may_use_netrc(options, Url::parse(request_.url).value_or(Url{}))) {
+    set(CURLOPT_NETRC, static_cast<long>(CURL_NETRC_OPTIONAL));
+  }
   if (!options.netrc_file.empty()) set(CURLOPT_NETRC_FILE, options.netrc_file.c_str());
 }
 
@@ -255,10 +288,17 @@ Setback Transfer::setback_for(int curl_code) const {
   // It quotes a proxy's URL that it cannot parse.
   const std::string detail = one_line_cause(
       without_password(error_text_[0] != '\0' ? error_text_.data() : curl_easy_strerror(code)));
+  if (code == CURLE_SSL_CONNECT_ERROR &&
+      mentions_any(detail, {"wrong version number", "packet length too long"})) {
+    return {.error = {Fault::kNetwork, "the server does not speak TLS on this port; try http://"},
+            .may_pass = false};
+  }
   switch (code) {
     case CURLE_PEER_FAILED_VERIFICATION:
     case CURLE_SSL_CACERT_BADFILE:
-      return {.error = {Fault::kCertificate, detail}, .may_pass = false};
+      return {.error = {Fault::kCertificate, detail,
+                        certificate_advice(detail, !engine_.options_.ca_file.empty())},
+              .may_pass = false};
     case CURLE_UNSUPPORTED_PROTOCOL:
     case CURLE_URL_MALFORMAT:
       return {.error = {Fault::kServer, detail}, .may_pass = false};

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <memory>
 
+#include "client/fetch/url_secrets.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
 
@@ -54,7 +55,9 @@ Result<> go_to(const Handle& url, std::string_view text) {
   if (code == CURLUE_OK && (scheme == "http" || scheme == "https")) return {};
   const std::string quoted = "'" + printable(without_password(text)) + "'";
   if (code == CURLUE_OK) return fail(quoted + " is not an http or https URL");
-  return fail(quoted + " is not a URL: " + curl_url_strerror(code));
+  std::string message = quoted + " is not a URL: " + curl_url_strerror(code);
+  if (text.find('@') != std::string_view::npos) message.append(". ").append(kRawPasswordAdvice);
+  return fail(std::move(message));
 }
 
 Url take_apart(const Handle& url) {
@@ -63,7 +66,8 @@ Url take_apart(const Handle& url) {
             .origin = origin_of(url)};
   curl_url_set(url.get(), CURLUPART_USER, nullptr, 0);
   curl_url_set(url.get(), CURLUPART_PASSWORD, nullptr, 0);
-  parts.shown = part_of(url, CURLUPART_URL);
+  parts.shown = parts.may_hold_raw_password() ? without_password(parts.full)
+                                              : with_secrets_masked(part_of(url, CURLUPART_URL));
   return parts;
 }
 
@@ -87,7 +91,7 @@ Result<Url> Url::resolve(std::string_view reference) const {
   const std::string user = part_of(url, CURLUPART_USER);
   const std::string password = part_of(url, CURLUPART_PASSWORD);
   if (auto set = go_to(url, reference); !set) return fail(set.error());
-  if (full != shown && origin_of(url) == origin) {
+  if (!(user.empty() && password.empty()) && origin_of(url) == origin) {
     curl_url_set(url.get(), CURLUPART_USER, user.c_str(), 0);
     curl_url_set(url.get(), CURLUPART_PASSWORD, password.c_str(), 0);
   }
@@ -103,6 +107,25 @@ Result<std::string> Url::file_name() const {
   return name;
 }
 
+std::string Url::host() const {
+  const size_t start = origin.find("://");
+  if (start == std::string::npos) return "";
+  return origin.substr(start + 3, origin.rfind(':') - start - 3);
+}
+
+// Paths have an @ too, so this takes a host that could be a user's name, then a port, and the @
+// within the first name after that.
+bool Url::may_hold_raw_password() const {
+  const std::string name = host();
+  if (name.empty() || name == "localhost" || name.find_first_of(".[") != std::string::npos) {
+    return false;
+  }
+  const auto parts = split(full, '/');  // The scheme, nothing, the authority, and the names.
+  if (parts.size() < 5 || parts[2].find(':') == std::string_view::npos) return false;
+  const size_t at = parts[3].find('@');
+  return parts[2].find('@') == std::string_view::npos && at != std::string_view::npos && at > 0;
+}
+
 Url Url::folder() const {
   const auto cut = [](const std::string& text) {
     return text.substr(0, text.rfind('/', text.find_first_of("?#")) + 1);
@@ -116,11 +139,12 @@ bool is_file_name(std::string_view name) {
 }
 
 std::string without_password(std::string_view text) {
-  const size_t at = text.rfind('@');
-  if (at == std::string_view::npos) return std::string(text);
-  const size_t scheme_end = text.substr(0, at).find("://");
-  const size_t start = scheme_end == std::string_view::npos ? 0 : scheme_end + 3;
-  return std::string(text.substr(0, start)).append(text.substr(at + 1));
+  std::string safe = with_secrets_masked(text);
+  const size_t at = safe.rfind('@');
+  if (at == std::string::npos) return safe;
+  const size_t scheme_end = safe.find("://");
+  const size_t start = scheme_end < at ? scheme_end + 3 : 0;
+  return safe.erase(start, at + 1 - start);
 }
 
 }  // namespace circus

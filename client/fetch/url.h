@@ -10,7 +10,7 @@ namespace circus {
 // An http or https URL.
 struct Url {
   std::string full;
-  std::string shown;   // Without the user and password.
+  std::string shown;   // Without the user and password, or the query's secrets.
   std::string path;    // Still encoded.
   std::string origin;  // The scheme, host and port, spelled in one way.
 
@@ -23,13 +23,19 @@ struct Url {
   Result<std::string> file_name() const;
   // Up to the path's last slash.
   [[nodiscard]] Url folder() const;
-  [[nodiscard]] bool has_query() const { return shown.find('?') < shown.find('#'); }
+  [[nodiscard]] bool has_query() const { return full.find('?') < full.find('#'); }
+  [[nodiscard]] std::string host() const;
+  // As in http://me:12/cret@host/, which by the rules is port 12 of the host "me".
+  [[nodiscard]] bool may_hold_raw_password() const;
 };
+
+inline constexpr std::string_view kRawPasswordAdvice =
+    "In a password, percent-encode / as %2F, # as %23, ? as %3F and @ as %40.";
 
 // Whether these bytes can name something inside a folder.
 [[nodiscard]] bool is_file_name(std::string_view name);
 
-// For text that may quote a URL which could not be parsed.
+// For text that may quote a URL which could not be parsed. Masks the query's secrets too.
 [[nodiscard]] std::string without_password(std::string_view text);
 
 }  // namespace circus

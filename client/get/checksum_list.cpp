@@ -132,15 +132,15 @@ ChecksumList::Entries ChecksumList::by_last_name(std::string_view name) const {
 }
 
 Result<Checksum> ChecksumList::agreed(const Entries& entries, std::string_view name) const {
-  const Entry& first = *entries.front();
+  std::map<Checksum::Algorithm, const Entry*> firsts;
   for (const Entry* const other : entries) {
-    const bool comparable = other->checksum.algorithm == first.checksum.algorithm;
-    if (comparable && other->checksum != first.checksum) {
-      return fail(fmt::format("{} gives {} different checksums, on lines {} and {}; use --checksum",
-                              name_, printable(name), first.line, other->line));
+    const Entry& first = *firsts.emplace(other->checksum.algorithm, other).first->second;
+    if (other->checksum != first.checksum) {
+      return fail(fmt::format("{} gives {} different checksums, on lines {} and {}", name_,
+                              printable(name), first.line, other->line));
     }
   }
-  return first.checksum;
+  return entries.front()->checksum;
 }
 
 Result<Checksum> ChecksumList::for_file(std::string_view url_path, std::string_view saved_name,
@@ -161,10 +161,40 @@ Result<Checksum> ChecksumList::for_file(std::string_view url_path, std::string_v
                                           : "its first is for " + printable(example)));
 }
 
+Result<> ChecksumList::check_agreement() const {
+  for (auto at = paths_.upper_bound(""); at != paths_.end(); at = paths_.upper_bound(at->first)) {
+    if (const auto checksum = agreed(by_ending(at->first, 1), at->first); !checksum) {
+      return fail(checksum.error());
+    }
+  }
+  return {};
+}
+
 const Checksum* ChecksumList::for_tree_file(const std::string& folder_url_path,
-                                            const std::string& path) const {
+                                            const std::string& path, Coverage* coverage) const {
   const Entries found = by_ending(folder_url_path + path, path.size());
-  return found.empty() ? nullptr : &found.front()->checksum;
+  if (found.empty()) return nullptr;
+  if (coverage != nullptr) {
+    const std::string_view listed = found.front()->path;
+    coverage->paths.insert(listed);
+    coverage->tops.insert(listed.substr(0, listed.size() - path.size()));
+  }
+  return &found.front()->checksum;
+}
+
+std::vector<std::string_view> ChecksumList::unmet(
+    const Coverage& coverage, const std::function<bool(std::string_view)>& wanted) const {
+  std::vector<std::string_view> paths;
+  for (auto at = paths_.upper_bound(""); at != paths_.end(); at = paths_.upper_bound(at->first)) {
+    const std::string_view path = at->first;
+    const auto is_due_below = [&](std::string_view top) {
+      return path.starts_with(top) && wanted(path.substr(top.size()));
+    };
+    if (!coverage.paths.contains(path) && std::ranges::any_of(coverage.tops, is_due_below)) {
+      paths.push_back(path);
+    }
+  }
+  return paths;
 }
 
 }  // namespace circus

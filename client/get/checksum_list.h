@@ -1,7 +1,9 @@
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <span>
 #include <string>
 #include <string_view>
@@ -23,9 +25,21 @@ class ChecksumList {
   // saved under. One that names no file counts only for a download that is `alone`.
   Result<Checksum> for_file(std::string_view url_path, std::string_view saved_name,
                             bool alone) const;
-  // The same for a file below a folder. Null if it is not listed.
+
+  // The lines that trees' files have taken. It points into the list.
+  struct Coverage {
+    std::set<std::string_view> paths;
+    std::set<std::string_view> tops;  // What those paths had before a tree's own part.
+  };
+  // Fails if two lines give one path different checksums. Trees need that settled beforehand.
+  Result<> check_agreement() const;
+  // The checksum for a file below a folder. Null if it is not listed.
   [[nodiscard]] const Checksum* for_tree_file(const std::string& folder_url_path,
-                                              const std::string& path) const;
+                                              const std::string& path,
+                                              Coverage* coverage = nullptr) const;
+  // The listed paths in those trees that no file has taken. `wanted` gets a path below a top.
+  [[nodiscard]] std::vector<std::string_view> unmet(
+      const Coverage& coverage, const std::function<bool(std::string_view)>& wanted) const;
 
  private:
   struct Entry {

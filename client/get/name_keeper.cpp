@@ -12,17 +12,28 @@
 namespace circus {
 namespace {
 
-// A file of the response's size and time is one that an earlier run saved.
-bool is_another_file(const std::string& path, const ReceivedHead& head) {
+// Keeps a server's name from replacing another file. One of the response's size and time is taken
+// for what an earlier run saved; where the head cannot tell, the bytes will.
+Result<> guard_existing_file(Order& order, const ReceivedHead& head) {
   struct stat status{};
-  return lstat(path.c_str(), &status) == 0 &&
-         (head.length_bytes != static_cast<uint64_t>(status.st_size) ||
-          head.modified_seconds != status.st_mtim.tv_sec);
+  if (lstat(order.path.c_str(), &status) != 0) return {};
+  std::string objection = "the server calls it " + printable(order.path) +
+                          ", which exists; replace that with -J, or choose a name with -o";
+  if (head.length_bytes && std::cmp_not_equal(*head.length_bytes, status.st_size)) {
+    return fail(std::move(objection));
+  }
+  if (!head.length_bytes || head.modified_seconds != status.st_mtim.tv_sec) {
+    order.target->objection_to_replacing = std::move(objection);
+  }
+  return {};
 }
 
 }  // namespace
 
 Result<Checksum> listed_checksum(const Options& options, const Order& order) {
+  if (!order.chosen_path.empty()) {
+    if (auto found = options.checksums->for_file(order.chosen_path, "", false)) return found;
+  }
   return options.checksums->for_file(percent_decode(order.url.path).value_or(order.url.path),
                                      order.target ? order.target->name : "",
                                      options.orders.size() == 1);
@@ -40,9 +51,8 @@ Result<Order> NameKeeper::settle(Order order, const ReceivedHead& head) {
   if (name && name != order.target->name) {
     order.target->name = *name;
     order.path = join_path(order.target->folder, *name);
-    if (naming != Naming::kServerMayReplace && is_another_file(order.path, head)) {
-      return fail("the server calls it " + printable(order.path) +
-                  ", which exists; replace that with -J, or choose a name with -o");
+    if (naming != Naming::kServerMayReplace) {
+      if (auto guarded = guard_existing_file(order, head); !guarded) return fail(guarded.error());
     }
   }
   if (!paths_.insert(order.path).second) {

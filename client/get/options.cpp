@@ -6,6 +6,7 @@
 
 #include <cstdio>
 
+#include "client/fetch/url_secrets.h"
 #include "client/get/exit_code.h"
 #include "client/get/print_roots.h"
 #include "client/get/sources.h"
@@ -117,6 +118,19 @@ void add_tree_options(CLI::App& app, Options& options) {
       ->needs(recursive);
 }
 
+// What people type out of habit from curl and wget. All but -s are what happens anyway.
+void add_habitual_flags(CLI::App& app, Options& options) {
+  app.add_flag("-s,--silent", options.quiet)->group("");
+  for (const char* const names :
+       {"-L,--location", "-f,--fail", "-S,--show-error", "-c,--continue"}) {
+    app.add_flag(names)->group("");
+  }
+}
+
+bool names_standard_output(std::string_view path) {
+  return path == "/dev/stdout" || path == "/dev/fd/1" || path == "/proc/self/fd/1";
+}
+
 void add_peer_options(CLI::App& app, Options& options) {
   app.add_flag("--hotspot", options.hotspot, "Trade blocks with the file's other downloaders");
   add_value(app, "--peer-listen", "ADDR:PORT", options.peers.listen, Hotspot::parse_listen,
@@ -178,6 +192,7 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
             "Most bytes a second, such as 500K or 10M");
   add_peer_options(app, options);
   app.add_flag("-q,--quiet", options.quiet, "Print only errors");
+  add_habitual_flags(app, options);
   app.add_flag("--json", options.json, "Print a line of JSON for each file");
   add_value(app, "--cacert", "FILE", options.engine.ca_file, parse_path,
             "Trust these certificates, not the system's");
@@ -214,10 +229,11 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
-    return refuse(error.what());
+    return refuse(with_secrets_masked(error.what()));
   }
   if (print_root && sources.urls.empty()) return refuse("--print-root needs a file");
   if (print_root) return print_roots(sources.urls, options.json);
+  if (names_standard_output(placement.file)) placement.file = kStandardOutput;
   if (placement.recursive && !placement.file.empty()) return refuse("with -r, use -d and not -o");
   if (placement.file == kStandardOutput && options.json) {
     return refuse("-o - and --json both need standard output");

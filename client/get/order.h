@@ -26,6 +26,7 @@ struct Order {
   Naming naming = Naming::kFixed;
   bool is_tree = false;  // Then `path` is the destination.
   std::optional<Checksum> checksum;
+  std::string chosen_path;  // By a list's out= line, below the destination.
 };
 
 }  // namespace circus

@@ -3,8 +3,10 @@
 #include <fmt/core.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <filesystem>
 
+#include "client/tree/tree_file.h"
 #include "proto/cues.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
@@ -14,6 +16,7 @@ namespace {
 
 // For a URL that has no name, unless the server gives one. Browsers do the same.
 constexpr std::string_view kNameOfLastResort = "download";
+constexpr std::string_view kOutOption = "out=";
 
 bool is_null_device(const std::string& path) {
   struct stat given{};
@@ -48,8 +51,31 @@ Result<Order> order_to_folder(Url url, const Placement& placement) {
                PartialFile::Target{folder, *name, !folder.empty()}, naming};
 }
 
-// Without -d a folder keeps its name, and the top of a server goes into the current one.
-Result<Order> tree_order(Url url, const Placement& placement) {
+Result<Order> order_to_path(Url url, std::string_view path, const std::string& destination,
+                            bool is_served) {
+  const auto refusal = [path](std::string_view why) {
+    return fail(fmt::format("out={}: {}", printable(path), why));
+  };
+  std::string below;
+  for (const std::string_view name : split(path, '/')) {
+    if (name == "." && !path.ends_with('.')) continue;
+    if (!is_file_name(name)) return refusal("it must be a file's path inside the destination");
+    if (is_served && name.starts_with('.')) return refusal("a served list may not hide a file");
+    std::error_code ignored;
+    if (!below.empty() && std::filesystem::is_symlink(join_path(destination, below), ignored)) {
+      return refusal(printable(below) + " is a symbolic link");
+    }
+    below = join_path(below, std::string(name));
+  }
+  const std::string folder = join_path(destination, folder_part(below));
+  return Order{.url = std::move(url),
+               .path = join_path(destination, below),
+               .target = PartialFile::Target{folder, name_part(below), !folder.empty()},
+               .chosen_path = below};
+}
+
+// Its path is the folder's name, or "." for the top of a server, until place_trees().
+Result<Order> tree_order(Url url) {
   std::string destination = ".";
   for (const std::string_view encoded : split(url.path, '/')) {
     const std::string name = percent_decode(encoded).value_or("");
@@ -57,7 +83,6 @@ Result<Order> tree_order(Url url, const Placement& placement) {
     if (!is_file_name(name)) return fail(printable(url.shown) + " does not name a folder");
     destination = name;
   }
-  if (!placement.folder.empty()) destination = placement.folder;
   return Order{.url = std::move(url), .path = std::move(destination), .is_tree = true};
 }
 
@@ -73,6 +98,20 @@ std::string url_on_line(std::string_view line) {
   return std::string(line);
 }
 
+Result<> check_list_line(std::string_view url) {
+  if (url.starts_with(kOutOption)) return fail("out= must follow a URL, once");
+  const size_t word_end = url.find_first_not_of("abcdefghijklmnopqrstuvwxyz-");
+  if (word_end != std::string_view::npos && url[word_end] == '=') {
+    return fail("the only option that a list may have is out=");
+  }
+  for (const std::string_view start_of_more : {"\t", " http://", " https://"}) {
+    if (url.find(start_of_more) != std::string_view::npos) {
+      return fail("a line holds one URL and nothing else");
+    }
+  }
+  return {};
+}
+
 }  // namespace
 
 Result<Order> file_order(Url url, const Placement& placement) {
@@ -83,32 +122,68 @@ Result<Order> file_order(Url url, const Placement& placement) {
 Result<> OrderBook::add(const std::string& url) {
   auto parsed = Url::parse(url);
   if (!parsed) return fail(parsed.error());
-  auto order = placement_.recursive ? tree_order(std::move(*parsed), placement_)
+  auto order = placement_.recursive ? tree_order(std::move(*parsed))
                                     : file_order(std::move(*parsed), placement_);
   if (!order) return fail(order.error());
+  return enter(std::move(*order));
+}
+
+Result<> OrderBook::add_as(const std::string& url, std::string_view path, bool is_served) {
+  if (placement_.recursive || !placement_.file.empty()) return fail("out= cannot go with -r or -o");
+  auto parsed = Url::parse(url);
+  if (!parsed) return fail(parsed.error());
+  auto order = order_to_path(std::move(*parsed), path, placement_.folder, is_served);
+  if (!order) return fail(order.error());
+  return enter(std::move(*order));
+}
+
+Result<> OrderBook::enter(Order order) {
   // URLs that differ in their queries may yet get different names from the server.
-  const bool may_differ = order->naming == Naming::kServerMayReplace ||
-                          (order->naming == Naming::kServerMayName && order->url.has_query());
-  if (order->target && !may_differ && !paths_.insert(order->path).second) {
-    return fail("more than one URL would be saved as " + printable(order->path));
+  const bool may_differ = order.naming == Naming::kServerMayReplace ||
+                          (order.naming == Naming::kServerMayName && order.url.has_query());
+  if ((order.target || order.is_tree) && !may_differ && !paths_.insert(order.path).second) {
+    return fail("more than one URL would be saved as " + printable(order.path));
   }
-  orders_.push_back(std::move(*order));
+  orders_.push_back(std::move(order));
   return {};
 }
 
-Result<> OrderBook::add_list(std::span<const TextLine> lines, const std::string& list_name) {
-  std::set<std::string> seen;
+Result<> OrderBook::add_list(std::span<const TextLine> lines, const std::string& list_name,
+                             bool is_served) {
+  std::vector<TextLine> entries;
   for (const TextLine& line : lines) {
-    const std::string url = url_on_line(line.text);
-    if (url.empty() || !seen.insert(url).second) continue;
-    const bool has_more = url.find('\t') != std::string::npos ||
-                          url.find(" http://") != std::string::npos ||
-                          url.find(" https://") != std::string::npos;
-    const Result<> added = has_more ? fail("a line holds one URL and nothing else") : add(url);
+    if (std::string text = url_on_line(line.text); !text.empty()) {
+      entries.push_back({line.number, std::move(text)});
+    }
+  }
+  std::set<std::pair<std::string, std::string>> seen;
+  for (size_t i = 0; i < entries.size(); ++i) {
+    const std::string& url = entries[i].text;
+    Result<> added = check_list_line(url);
+    const bool has_out =
+        added && i + 1 < entries.size() && entries[i + 1].text.starts_with(kOutOption);
+    const std::string out = has_out ? entries[++i].text : "";
+    if (added && seen.emplace(url, out).second) {
+      added = has_out ? add_as(url, out.substr(kOutOption.size()), is_served) : add(url);
+    }
     if (!added) {
       return fail(
-          fmt::format("{}:{}: {}", printable(list_name), line.number, added.error().message));
+          fmt::format("{}:{}: {}", printable(list_name), entries[i].number, added.error().message));
     }
+  }
+  return {};
+}
+
+Result<> OrderBook::place_trees() {
+  if (!placement_.recursive) return {};
+  const bool alone = orders_.size() == 1;
+  for (Order& order : orders_) {
+    if (!alone && order.path == ".") {
+      return fail(printable(order.url.shown) +
+                  " has no name to keep it apart from the other URLs; copy it by itself");
+    }
+    if (placement_.folder.empty()) continue;
+    order.path = alone ? placement_.folder : join_path(placement_.folder, order.path);
   }
   return {};
 }

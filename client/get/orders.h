@@ -28,12 +28,17 @@ class OrderBook {
   explicit OrderBook(const Placement& placement) : placement_(placement) {}
 
   Result<> add(const std::string& url);
-  // A URL on each line. '#' starts a comment, and a URL that comes again is skipped.
-  Result<> add_list(std::span<const TextLine> lines, const std::string& list_name);
+  // "URL lists" in docs/downloading.md. One that `is_served` may choose no hidden path.
+  Result<> add_list(std::span<const TextLine> lines, const std::string& list_name, bool is_served);
+  // Call once, after the last addition: where a folder goes depends on whether it is alone.
+  Result<> place_trees();
   [[nodiscard]] const std::vector<Order>& orders() const { return orders_; }
   [[nodiscard]] std::vector<Order> take() { return std::move(orders_); }
 
  private:
+  Result<> add_as(const std::string& url, std::string_view path, bool is_served);
+  Result<> enter(Order order);
+
   const Placement& placement_;
   std::vector<Order> orders_;
   std::set<std::string> paths_;

@@ -15,8 +15,13 @@ namespace {
 
 constexpr Duration kTick = 100ms;
 
-std::unique_ptr<Sink> sink_for(const Order& order) {
-  if (order.target) return std::make_unique<PartialFile>(*order.target);
+// Sets `file` if the sink is one.
+std::unique_ptr<Sink> sink_for(const Order& order, PartialFile*& file) {
+  if (order.target) {
+    auto sink = std::make_unique<PartialFile>(*order.target);
+    file = sink.get();
+    return sink;
+  }
   if (order.path == kStandardOutput) return std::make_unique<StreamSink>(STDOUT_FILENO);
   return std::make_unique<Discard>();
 }
@@ -39,9 +44,23 @@ int Session::run() {
   ticker_.start(kTick);
   advance_timer_.start();
   engine_.run();
+  if (options_.checksums && !listings_failed_ && !stop_requested()) mention_unmet_checksums();
   const int exit_code = reporter_.finish(stop_requested());
   if (!stop_requested()) seed();
   return exit_code;
+}
+
+void Session::mention_unmet_checksums() {
+  const auto paths = options_.checksums->unmet(
+      coverage_, [this](std::string_view path) { return options_.tree.filter.wants(path, false); });
+  const size_t named = std::min(paths.size(), Tally::kMaxNamedFailures);
+  for (const std::string_view path : std::span(paths).first(named)) {
+    reporter_.say("warning: " + printable(path) +
+                  " is in the checksum file, but not on the server");
+  }
+  if (named < paths.size()) {
+    reporter_.say("warning: and " + std::to_string(paths.size() - named) + " more");
+  }
 }
 
 void Session::seed() {
@@ -99,6 +118,7 @@ void Session::start(Order order, std::optional<uint64_t> listed_bytes) {
 
   DownloadOptions download = options_.download;
   if (slot->order.checksum) download.checksum = slot->order.checksum;
+  if (slot->order.target) download.saved_name = slot->order.target->name;
   if (listed_bytes) {  // Then the mirrors are of the tree's top.
     const std::string below = slot->order.url.path.substr(tree_->url_of("").path.size());
     for (std::string& mirror : download.mirrors) mirror = join_path(mirror, below);
@@ -107,7 +127,7 @@ void Session::start(Order order, std::optional<uint64_t> listed_bytes) {
     download = hotspot_.with_peers(std::move(download));
   }
   slot->download.emplace(
-      engine_, slot->order.url.full, sink_for(slot->order), download,
+      engine_, slot->order.url.full, sink_for(slot->order, slot->file), download,
       [this, slot](const std::string& line) {
         reporter_.say(printable(slot->label) + ": " + line);
       },
@@ -122,10 +142,13 @@ bool Session::vet(Active& active, const ReceivedHead& head) {
     auto settled = names_.settle(active.order, head);
     if (!settled) {
       active.objection = {Fault::kLocalFile, settled.error().message};
-    } else if (settled->path != active.order.path) {
-      active.successor = std::move(*settled);  // Progress is kept by name, so it starts again.
-    } else {
+    } else if (settled->path == active.order.path ||
+               (settled->checksum == active.order.checksum &&
+                active.file->take_name(settled->target->name))) {
       active.order = std::move(*settled);
+      active.label = label_of(active.order);
+    } else {
+      active.successor = std::move(*settled);  // Progress is kept by name, so it starts again.
     }
   }
   if (!active.objection && !active.successor) return true;
@@ -140,6 +163,10 @@ void Session::end(Slot slot, DownloadOutcome outcome) {
     if (slot->objection) outcome.file = tl::unexpected(*slot->objection);
     reporter_.report(slot->order, outcome, slot->listed_bytes);
     if (tree_) tree_->note_outcome(outcome);
+    // The reader could not tell where the next file begins.
+    if (!outcome.file && options_.placement.file == kStandardOutput) {
+      next_order_ = options_.orders.size();
+    }
   }
   active_.erase(slot);
   advance_timer_.start();
@@ -180,7 +207,7 @@ void Session::on_listed(TreeFile& file) {
   reporter_.expect_file(file.listed_bytes);
   if (!options_.checksums) return;
   const std::string folder = percent_decode(tree_->url_of("").path).value_or("");
-  file.checksum = options_.checksums->for_tree_file(folder, file.path);
+  file.checksum = options_.checksums->for_tree_file(folder, file.path, &coverage_);
 }
 
 void Session::on_stored(const TreeFile& file, const DownloadOutcome& outcome) {
@@ -188,6 +215,7 @@ void Session::on_stored(const TreeFile& file, const DownloadOutcome& outcome) {
 }
 
 void Session::on_failure(const std::string& path, const FetchError& error) {
+  listings_failed_ = true;
   const Order folder{
       .url = tree_->url_of(path), .path = join_path(tree_->destination(), path), .is_tree = true};
   reporter_.report(folder, {.file = tl::unexpected(error)});

@@ -15,7 +15,7 @@ class Session final : private TreeCopy::Owner {
  public:
   explicit Session(Options options);
 
-  // Goes on after a failure, and returns the exit code for the first.
+  // Goes on after a failure, except into a stream, and returns the exit code for the first.
   [[nodiscard]] int run();
 
  private:
@@ -26,6 +26,7 @@ class Session final : private TreeCopy::Owner {
     RateMeter rate;
     std::optional<HeadWatch> watch;
     std::optional<Download> download;
+    PartialFile* file = nullptr;  // The download's sink, if it has a target.
     // Set when the first response showed that the download must not go on as it is.
     std::optional<Order> successor;
     std::optional<FetchError> objection;
@@ -40,6 +41,7 @@ class Session final : private TreeCopy::Owner {
   bool vet(Active& active, const ReceivedHead& head);
   void end(Slot slot, DownloadOutcome outcome);
   void tick();
+  void mention_unmet_checksums();
   // Serves the finished files for as long as the options say.
   void seed();
   [[nodiscard]] Order order_for(const TreeFile& file) const;
@@ -60,6 +62,8 @@ class Session final : private TreeCopy::Owner {
   NameKeeper names_;
   size_t next_order_ = 0;
   std::optional<TreeCopy> tree_;
+  ChecksumList::Coverage coverage_;
+  bool listings_failed_ = false;
   std::list<Active> active_;
 };
 

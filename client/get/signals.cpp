@@ -3,10 +3,26 @@
 #include <atomic>
 #include <csignal>
 
+#include "common/clock.h"
+
 namespace circus {
 namespace {
 
+constexpr Duration kBeforeSecondInterrupt = 500ms;
+
 std::atomic<int> stop_signal = 0;
+std::atomic<Instant> stop_time = kNever;
+static_assert(decltype(stop_time)::is_always_lock_free);
+
+void on_stop_signal(int number) {
+  const Instant now = Clock::now();
+  if (int none = 0; stop_signal.compare_exchange_strong(none, number)) {
+    stop_time = now;
+  } else if (number == SIGINT && now - kBeforeSecondInterrupt >= stop_time.load()) {
+    (void)std::signal(SIGINT, SIG_DFL);
+    (void)std::raise(SIGINT);
+  }
+}
 
 }  // namespace
 
@@ -15,9 +31,8 @@ void catch_stop_signals() {
     struct sigaction action{};
     sigaction(number, nullptr, &action);
     if (action.sa_handler == SIG_IGN) continue;  // As under nohup.
-    action.sa_handler = [](int caught) { stop_signal = caught; };
-    // A closing terminal sends SIGHUP twice.
-    action.sa_flags = static_cast<int>(SA_RESTART | (number == SIGHUP ? 0 : SA_RESETHAND));
+    action.sa_handler = on_stop_signal;
+    action.sa_flags = SA_RESTART;
     sigaction(number, &action, nullptr);
   }
 }

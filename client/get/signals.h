@@ -2,7 +2,8 @@
 
 namespace circus {
 
-// Makes the first SIGINT, SIGTERM or SIGHUP a request to stop; a second SIGINT or SIGTERM kills.
+// Makes the first SIGINT, SIGTERM or SIGHUP a request to stop. A SIGINT that comes clearly
+// later kills: timeout(1) and a closing terminal send their one signal twice.
 void catch_stop_signals();
 // A closed pipe and a file size limit become ordinary errors.
 void ignore_write_signals();

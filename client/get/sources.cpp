@@ -49,12 +49,13 @@ std::optional<int> take_orders(const Sources& sources, Options& options) {
     std::vector<TextLine> lines;
     if (const auto exit_code = read_lines(list, options, lines)) return exit_code;
     const size_t first = book.orders().size();
-    if (const auto added = book.add_list(lines, text_source_name(list)); !added) {
+    if (const auto added = book.add_list(lines, text_source_name(list), is_remote); !added) {
       return refuse(added.error().message);
     }
     if (is_remote) continue;
     for (const Order& order : std::span(book.orders()).subspan(first)) credentials.trust(order.url);
   }
+  if (const auto placed = book.place_trees(); !placed) return refuse(placed.error().message);
   options.orders = book.take();
   if (options.orders.empty()) return refuse("the list holds no URL");
   return std::nullopt;
@@ -65,6 +66,9 @@ std::optional<int> take_checksums(const std::string& source, Options& options) {
   if (const auto exit_code = read_lines(source, options, lines)) return exit_code;
   auto list = ChecksumList::parse(lines, text_source_name(source));
   if (!list) return refuse(list.error().message);
+  if (options.placement.recursive) {
+    if (const auto agreed = list->check_agreement(); !agreed) return refuse(agreed.error().message);
+  }
   options.checksums = std::move(*list);
   for (Order& order : options.orders) {
     if (order.is_tree) continue;

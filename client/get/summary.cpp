@@ -22,8 +22,6 @@ std::string_view advice_for(Fault fault) {
       return "Wait for it, or choose another name with -o.";
     case Fault::kNetwork:
       return "Check the address, and that the server is running.";
-    case Fault::kCertificate:
-      return "If you trust the server, give its CA's certificate with --cacert.";
     case Fault::kBadData:
       return "Check the server's disk, and any proxy on the way.";
     case Fault::kKeepsChanging:
@@ -91,8 +89,9 @@ std::string describe_failure(const Order& order, const DownloadOutcome& outcome)
   const auto add_sentence = [&text](std::string_view sentence) {
     text.append(text.ends_with('.') ? " " : ". ").append(sentence);
   };
-  if (const std::string_view advice = advice_for(error.fault); !advice.empty())
-    add_sentence(advice);
+  const std::string_view advice = error.advice.empty() ? advice_for(error.fault) : error.advice;
+  if (!advice.empty()) add_sentence(advice);
+  if (order.url.may_hold_raw_password()) add_sentence(kRawPasswordAdvice);
   if (error.fault == Fault::kNotFound && order.url.shown.find('#') != std::string::npos) {
     add_sentence("If the # is part of the name, write it as %23.");
   }

@@ -102,6 +102,18 @@ Result<Leftovers> PartialFile::open() {
   return Leftovers{std::move(claims), std::move(data), older};
 }
 
+bool PartialFile::take_name(const std::string& name) {
+  HelperNames names(name);
+  const auto is_free = [this](const std::string& each) {
+    const auto found = folder_->examine(each);
+    return found && !*found;
+  };
+  if (data_ || older_ || (folder_ && !(is_free(name) && is_free(names.partial)))) return false;
+  target_.name = name;
+  names_ = std::move(names);
+  return true;
+}
+
 Result<> PartialFile::prepare(uint64_t file_bytes) {
   if (!folder_) {
     std::error_code error;
@@ -172,6 +184,13 @@ Result<> PartialFile::keep_older(std::optional<FileTime> modified) {
 Result<> PartialFile::commit(uint64_t file_bytes, std::optional<FileTime> modified) {
   const auto replaced = examine_target();
   if (!replaced) return fail(replaced.error());
+  if (*replaced && !target_.objection_to_replacing.empty()) {
+    const auto fetched = StandingFile::open(*folder_, names_.partial);
+    const auto standing = StandingFile::open(*folder_, target_.name);
+    if (!fetched || !standing || !fetched->same_bytes(*standing)) {
+      return fail(target_.objection_to_replacing);
+    }
+  }
   const int fd = data_->fd();
   // Some file systems have no times, owners or modes to set, and the bytes are right without them.
   if (modified) set_modified_time(fd, *modified);

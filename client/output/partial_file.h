@@ -25,8 +25,14 @@ class PartialFile final : public Sink {
     std::string folder;  // Empty for the current one.
     std::string name;
     bool create_folder = false;  // With its parents, once there is something to put in it.
+    // If not empty, a file of that name may only be replaced by its like, or this is the error.
+    std::string objection_to_replacing;
   };
   explicit PartialFile(Target target) : target_(std::move(target)), names_(target_.name) {}
+
+  // Between open and prepare: takes another name in the same folder. Returns false, and changes
+  // nothing, if there is a file or progress under either name.
+  [[nodiscard]] bool take_name(const std::string& name);
 
   Result<Leftovers> open() override;
   Result<> prepare(uint64_t file_bytes) override;
@@ -51,8 +57,8 @@ class PartialFile final : public Sink {
   void append_to_journal(const Claims& claims);
   [[nodiscard]] std::string target_path() const { return folder_->path_of(target_.name); }
 
-  const Target target_;
-  const HelperNames names_;
+  Target target_;
+  HelperNames names_;
   std::optional<Folder> folder_;
   std::optional<DataFile> data_;
   std::optional<StandingFile> older_;

@@ -30,6 +30,8 @@ struct Claims {
 struct OlderFile {
   uint64_t size_bytes = 0;
   std::optional<Hash> provenance;  // Its label, if it has not been written to since.
+  FileTime modified;
+  bool is_page = false;  // It looks like HTML.
 };
 
 // How far past the bytes that a stream has emitted it can be written to.

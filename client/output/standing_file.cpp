@@ -3,7 +3,9 @@
 #include <sys/xattr.h>
 
 #include <array>
+#include <utility>
 
+#include "client/fetch/web_page.h"
 #include "common/file_io.h"
 #include "proto/wire.h"
 
@@ -13,6 +15,8 @@ namespace {
 constexpr const char* kLabelName = "user.circus.source";
 constexpr uint8_t kLabelVersion = 1;
 constexpr size_t kMaxLabelBytes = 64;
+constexpr size_t kSniffedBytes = 1024;
+constexpr size_t kComparedBytes = 1 * kMiB;
 
 FileTime time_of(const timespec& time) {
   return {time.tv_sec, static_cast<uint32_t>(time.tv_nsec)};
@@ -28,7 +32,10 @@ std::optional<StandingFile> StandingFile::open(const Folder& folder, const std::
 }
 
 OlderFile StandingFile::describe() const {
-  OlderFile older{.size_bytes = static_cast<uint64_t>(status_.st_size)};
+  std::array<char, kSniffedBytes> start{};
+  OlderFile older{.size_bytes = static_cast<uint64_t>(status_.st_size),
+                  .modified = time_of(status_.st_mtim),
+                  .is_page = starts_like_page({start.data(), read(0, start)})};
   std::array<char, kMaxLabelBytes> bytes{};
   const ssize_t size = fgetxattr(file_.get(), kLabelName, bytes.data(), bytes.size());
   if (size <= 0) return older;
@@ -44,6 +51,17 @@ OlderFile StandingFile::describe() const {
 
 size_t StandingFile::read(uint64_t offset, std::span<char> buffer) const {
   return read_at(file_.get(), buffer, offset, "").value_or(0);
+}
+
+bool StandingFile::same_bytes(const StandingFile& other) const {
+  if (status_.st_size != other.status_.st_size) return false;
+  std::string ours(kComparedBytes, '\0');
+  std::string theirs = ours;
+  for (uint64_t offset = 0; std::cmp_less(offset, status_.st_size); offset += kComparedBytes) {
+    const size_t size = read(offset, ours);
+    if (size == 0 || other.read(offset, theirs) != size || ours != theirs) return false;
+  }
+  return true;
 }
 
 bool StandingFile::untouched(const Folder& folder, const std::string& name) const {

@@ -18,6 +18,7 @@ class StandingFile {
   [[nodiscard]] OlderFile describe() const;
   // A failure reads as the end of the file.
   [[nodiscard]] size_t read(uint64_t offset, std::span<char> buffer) const;
+  [[nodiscard]] bool same_bytes(const StandingFile& other) const;
   // Whether it still has that name, and is as it was when opened.
   [[nodiscard]] bool untouched(const Folder& folder, const std::string& name) const;
   void set_modified(FileTime modified) const;

@@ -96,6 +96,18 @@ def test_a_stalled_connection_is_replaced(relay, target):
     assert target.read_bytes() == DATA
 
 
+def test_a_trickling_stream_is_replaced(relay, target):
+    def trickle(each):
+        yield bytes(each)[:-1000]
+        for byte in bytes(each)[-1000:]:
+            yield bytes([byte])
+            time.sleep(0.1)
+
+    relay.faults = [at_block(7, trickle)]
+    assert "no progress from the server" in get(relay.url("f"), "-o", target, "-T", 1).messages
+    assert target.read_bytes() == DATA
+
+
 @pytest.mark.parametrize("step, code", [(1, 0), (0, exits.NETWORK)], ids=["working", "stuck"])
 def test_progress_frames_count_only_while_they_rise(step, code, relay, target):
     def dawdle(each):

@@ -101,6 +101,53 @@ def test_netrc(start_site, scratch):
         == [basic("me:secret"), None, basic("me:secret"), basic("me:secret"), None]
 
 
+@pytest.mark.parametrize("entry, sent", [
+    ("", None), ("machine localhost login you password theirs\n", basic("you:theirs"))])
+def test_a_netrc_default_stays_behind(entry, sent, start_site, scratch):
+    other = start_site()
+    site = start_site({"/away": other.url("f").replace("127.0.0.1", "localhost")})
+    (scratch / "netrc").write_text(entry + "default login me password secret\n")
+    get(site.url("away"), "-o", "/dev/null", "--netrc-file", scratch / "netrc")
+    assert [request.headers["Authorization"] for request in site.seen + other.seen] \
+        == [basic("me:secret"), sent]
+
+
+def test_a_redirect_that_sets_a_cookie(start_web_server, downloads):
+    def answer(request):
+        if request.headers["Cookie"] == "seen=1":
+            return request.reply(200, b"data")
+        request.reply(302, Location="/f" if request.path == "/gate" else "/gate",
+                      **{"Set_Cookie": "seen=1"} if request.path == "/f" else {})
+
+    get(start_web_server(answer).url("f"), "-d", downloads)
+    assert (downloads / "f").read_bytes() == b"data"
+
+
+def test_habits_from_curl_and_wget(start_site):
+    done = run(CIRCUS_GET, "-fsSL", "-c", start_site().url("f"), "-o", "/dev/stdout")
+    assert (done.stdout, done.stderr) == (b"data", b"")
+
+
+def test_a_stream_of_several_files_stops_at_a_failure(start_server, served):
+    publish(served / "f", b"data")
+    urls = map(start_server().url, ["f", "absent", "f"])
+    assert run(CIRCUS_GET, *urls, "-o", "-", code=exits.NOT_FOUND).stdout == b"data"
+
+
+def test_advice_fits_the_cause(start_server, start_nginx, scratch):
+    def said(url, code, *flags):
+        return get(url, "-o", "/dev/null", *flags, code=code).messages
+
+    guarded = start_nginx("return 401;").url("f")
+    assert "--token-file" in said(guarded, exits.DENIED)
+    for url in (guarded, start_server().url("f")):
+        messages = said(url.replace("http:", "https:"), exits.NETWORK)
+        assert "try http://" in messages and "trying again" not in messages
+    url = start_server(*Certificate.create(scratch, "server").flags).url("f")
+    other = Certificate.create(scratch, "other")
+    assert "--cacert" not in said(url, exits.CERTIFICATE, "--cacert", other.chain)
+
+
 @pytest.mark.parametrize("how", ["token", "header", "url"])
 def test_credentials_stay_behind_on_another_host(how, start_site, scratch, downloads):
     other = start_site()

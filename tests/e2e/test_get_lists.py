@@ -53,9 +53,26 @@ def test_a_lists_files_come_several_at_once(start_web_server, scratch, downloads
     assert len(names_in(downloads)) == 4
 
 
+def test_a_list_chooses_paths(origin, served, scratch, downloads):
+    files = {f"{name}/config.json": publish(served / name / "config.json", name.encode())
+             for name in "ab"}
+    (scratch / "list").write_text("".join(f"{origin.url(path)}\r\n  out={path}\r\n"
+                                          for path in files))
+    (scratch / "sums").write_text("".join(f"{sha256(files[path])}  {path}\n" for path in files))
+    get("-i", scratch / "list", "-d", downloads / "new", "--checksum-file", scratch / "sums")
+    assert {path: (downloads / "new" / path).read_bytes() for path in files} == files
+
+    (downloads / "a").symlink_to(scratch)
+    assert "link" in get("-i", scratch / "list", "-d", downloads, code=exits.USAGE).messages
+    publish(served / "list", f"{origin.url('a b.bin')}\n out=.ssh/config".encode())
+    assert "hide" in get("-i", origin.url("list"), "-d", downloads, code=exits.USAGE).messages
+
+
 @pytest.mark.parametrize("text, complaint", [
     ("URL/a\nftp://127.0.0.1/b", "list:2: "), ("URL/a\tURL/b", "one URL"), ("# none", "no URL"),
     ("URL/a/f\nURL/b/f", "list:2: more than one"), ("\0\0\0", "not a text file"),
+    ("URL/a\n out=../f", "list:2: out="), ("URL/a\n out=/f", "inside"), ("out=f", "follow a URL"),
+    ("URL/a\n out=f\nURL/b\n out=./f", "more than one"), ("URL/a\n dir=x", "only option"),
 ])
 def test_a_bad_list_starts_nothing(text, complaint, origin, scratch, downloads):
     (scratch / "list").write_text(text.replace("URL", origin.base))

@@ -1,12 +1,14 @@
 """One file from several servers."""
 
 import hashlib
+import signal
 
 import pytest
 
 from support import get as exits
-from support.content import BLOCK, MIB, content, publish, root_of
-from support.get import get, names_in
+from support.content import BLOCK, LONG_AGO_NS, MIB, content, publish, root_of
+from support.get import Get, blocks_in, get, names_in, partial_of
+from support.programs import wait_until
 from support.relay import cut_after, damage_block
 from support.wire import BLOCK_STREAM
 
@@ -102,6 +104,63 @@ def test_a_dead_origin_gives_way_to_a_mirror(start_server, target):
     done = fetch(target, dead.url("f"), mirror.url("f"), flags=())
     assert f"going by {mirror.url('f')} instead" in done.messages
     assert done["verified"]
+
+
+@pytest.mark.parametrize("trouble", [
+    "return 503;", "add_header Retry-After 600 always; return 429;", "silent"])
+def test_an_origin_in_trouble_does_not_hold_up_a_mirror(trouble, start_server, start_nginx, target):
+    origin = start_nginx("" if trouble == "silent" else trouble)
+    if trouble == "silent":
+        origin.process.send_signal(signal.SIGSTOP)
+    done = fetch(target, origin.url("f"), start_server().url("f"), flags=("-T", "1h"))
+    assert done.messages.count("trying again in") <= 1
+
+
+def test_an_origin_that_was_passed_over_gets_another_turn(start_web_server, target):
+    def answer(request):
+        request.reply(200, DATA) if asked_mirror else request.reply(503)
+
+    asked_mirror = []
+    mirror = start_web_server(lambda request: asked_mirror.append(1) or request.reply(404))
+    fetch(target, start_web_server(answer).url("f"), mirror.url("f"), flags=())
+
+
+def test_a_stale_mirror_does_not_replace_a_newer_file(start_any, target):
+    server = start_any()
+    publish(target, OTHER, LONG_AGO_NS + 10**10)
+    done = get(server.url("gone"), "--mirror", server.url("f"), "-o", target,
+               code=exits.SERVER_ERROR)
+    assert "is older" in done.messages
+    assert target.read_bytes() == OTHER and names_in(target.parent) == ["f"]
+    fetch(target, server.url("gone"), server.url("f"), flags=("--root", root_of(DATA)))
+    publish(target, OTHER, LONG_AGO_NS - 10**10)
+    fetch(target, server.url("gone"), server.url("f"), flags=())
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_mirrors_blocks_do_not_pass_for_the_origins(whole, start_nginx, start_web_server,
+                                                      target):
+    def right_only_in_the_sample(request):
+        if request.command == "HEAD":
+            return request.reply(200)
+        first, last = map(int, request.headers["Range"].removeprefix("bytes=").split("-"))
+        ranges.append(first)
+        if len(ranges) > 2 and not whole:
+            return request.reply(503)
+        request.reply(206, (OTHER if len(ranges) > 1 else DATA)[first:last + 1],
+                      Content_Range=f"bytes {first}-{last}/{len(DATA)}")
+
+    ranges = []
+    origin, mirror = start_nginx("limit_rate 500k;"), start_web_server(right_only_in_the_sample)
+    client = Get(origin.url("f"), "--mirror", mirror.url("f"), "-o", target)
+    if whole:
+        client.finish()
+        assert target.read_bytes() != DATA
+    else:
+        wait_until(lambda: blocks_in(partial_of(target), OTHER), "a block of the mirror's")
+        client.stop(signal.SIGINT)
+    origin.restart()
+    fetch(target, origin.url("f"), flags=())
 
 
 def test_a_root_decides_among_the_servers(start_server, served, target):

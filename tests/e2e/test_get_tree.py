@@ -93,7 +93,7 @@ def test_r_on_a_file_and_a_folder_without_r(url, downloads):
     get("-r", url + "absent/", "-d", downloads / "new", code=exits.NOT_FOUND)
     assert names_in(downloads) == []
     get("-r", url + "a.txt", url + "docs/deep", "-d", downloads)
-    assert files_in(downloads) == {"a.txt": b"a", "er/d.txt": b"d"}
+    assert files_in(downloads) == {"a.txt": b"a", "deep/er/d.txt": b"d"}
 
 
 def test_another_servers_index_is_not_taken_for_a_folder(start_web_server, downloads):
@@ -305,6 +305,26 @@ def test_a_checksum_file_for_a_tree(url, scratch, downloads):
     (scratch / "sums").write_text(f"{'0' * 64}  other\n")
     assert "names none" in get("-r", url, "-d", downloads, "--checksum-file", scratch / "sums",
                                code=exits.USAGE).messages
+
+
+def test_a_checksum_file_that_does_not_fit_the_tree(url, scratch, downloads):
+    line = hashlib.sha256(b"a").hexdigest() + "  {}\n"
+    sums = "".join(map(line.format, ["tree/a.txt", "tree/lost", "tree/docs/b.txt", "beside/f"]))
+    flags = "-r", url, "-d", downloads, "--checksum-file", scratch / "sums", "--exclude", "docs"
+    (scratch / "sums").write_text(sums)
+    messages = get(*flags).messages
+    assert "warning: tree/lost " in messages and messages.count("warning") == 1
+    (scratch / "sums").write_text(f"{sums}{'0' * 64}  tree/a.txt\n")
+    assert "lines 1 and 5" in get(*flags, code=exits.USAGE).messages
+
+
+def test_several_folders_are_kept_apart(start_server, served, downloads):
+    files = {path: publish(served / path, path.encode()) for path in ["a/f", "b/f", "b/a/f"]}
+    url = start_server().url
+    for clash in ("b/a", ""):
+        get("-r", url("a"), url(clash), "-d", downloads, code=exits.USAGE)
+    get("-r", url("a"), url("b"), "-d", downloads)
+    assert files_in(downloads) == files
 
 
 def test_a_mirror_of_the_folder_is_asked_for_the_large_files(start_server, start_web_server,
