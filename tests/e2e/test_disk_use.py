@@ -69,7 +69,9 @@ def test_a_late_client_starts_with_what_is_still_in_memory(start_server, served,
         late = BlockStream(server, "/file").finish()
         response.close()
     assert late.data() == data
-    assert 16 * MIB <= next(iter(late.blocks)) * BLOCK < 40 * MIB
+    # The kernel may keep a few other pages that a socket held a moment ago.
+    first_blocks = list(late.blocks)[:32]
+    assert sum(16 * MIB <= block * BLOCK < 40 * MIB for block in first_blocks) > 16
 
 
 def test_random_ranges_read_nothing_extra(disk, start_server, served):

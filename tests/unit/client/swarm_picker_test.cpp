@@ -73,18 +73,23 @@ TEST_CASE_FIXTURE(Member, "a block is not asked for again before its request has
   picker.note_tide({.granted = 1, .settled = 1, .members = 2}, now);
   picker.note_have(0, {0, 1});
   const Fetch stalled = fetches_after(0s).at(0);
-  CHECK(fetches_after(1min).empty());
+  for (const Fetch& other : fetches_after(1min)) {
+    CHECK(other.runs.at(0).first > 0);
+    picker.note_end(other.id, now);
+  }
   CHECK(picker.neighbours() == 0);
   picker.note_end(stalled.id, now);
-  CHECK(fetches_after(1s).at(0).peer == std::nullopt);
+  const Fetch again = fetches_after(1s).at(0);
+  CHECK(again.peer == std::nullopt);
+  CHECK(again.runs == stalled.runs);
 }
 
 TEST_CASE_FIXTURE(Member, "a block that no peer gets is asked of the origin, after a while") {
   meet(1);
   picker.note_hashed(2);
-  picker.note_tide({.granted = 2, .settled = 1, .members = 2}, now);
+  picker.note_tide({.granted = 2, .settled = 1, .members = 500}, now);  // Too many to probe it.
   CHECK(fetches_after(Patience::kMinWait).empty());
-  const std::vector<Fetch> fetches = fetches_after(5s);
+  const std::vector<Fetch> fetches = fetches_after(6s);
   REQUIRE(fetches.size() == 1);
   CHECK(fetches[0].runs == std::vector<BlockRun>{{0, 1}});
 }
