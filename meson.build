@@ -7,10 +7,10 @@ project('circus', 'cpp',
 
 add_project_arguments('-Wshadow', '-Wconversion', '-Wno-sign-conversion', '-Wnon-virtual-dtor',
   '-Wno-missing-field-initializers', language: 'cpp')
-# GCC 12 reports overlaps that cannot happen inside std::string's operator+, and takes the sources
-# of a unity build for headers.
-add_project_arguments(
-  meson.get_compiler('cpp').get_supported_arguments('-Wno-restrict', '-Wno-subobject-linkage'),
+# GCC 12 reports overlaps that cannot happen inside std::string's operator+, and reads that cannot
+# happen inside tl::expected. It also takes the sources of a unity build for headers.
+add_project_arguments(meson.get_compiler('cpp').get_supported_arguments(
+    '-Wno-restrict', '-Wno-maybe-uninitialized', '-Wno-subobject-linkage'),
   language: 'cpp')
 
 source_root = include_directories('.')
