@@ -76,11 +76,16 @@ std::string format_bytes(uint64_t bytes) {
 }
 
 std::string format_duration(Duration duration) {
-  if (to_seconds(duration) < 9.95) return fmt::format("{:.1f}s", to_seconds(duration));
+  if (to_seconds(duration) < 9.95) {
+    return fmt::format("{:g}s", std::round(to_seconds(duration) * 10) / 10);
+  }
   const auto seconds = std::chrono::round<std::chrono::seconds>(duration).count();
   if (seconds < 60) return fmt::format("{}s", seconds);
-  if (seconds < 3600) return fmt::format("{}m{:02}s", seconds / 60, seconds % 60);
-  return fmt::format("{}h{:02}m", seconds / 3600, seconds / 60 % 60);
+  const auto in_two_units = [](int64_t count, char large, char small) {
+    if (count % 60 == 0) return fmt::format("{}{}", count / 60, large);
+    return fmt::format("{}{}{:02}{}", count / 60, large, count % 60, small);
+  };
+  return seconds < 3600 ? in_two_units(seconds, 'm', 's') : in_two_units(seconds / 60, 'h', 'm');
 }
 
 }  // namespace circus

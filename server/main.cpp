@@ -1,5 +1,6 @@
 #include <cstdio>
 
+#include "common/standard_descriptors.h"
 #include "server/daemon/command_line.h"
 #include "server/daemon/daemon.h"
 
@@ -16,6 +17,7 @@ int complain(const std::string& message, int exit_code) {
 }  // namespace
 
 int main(int argc, char** argv) {
+  circus::fill_closed_standard_descriptors();
   using Action = circus::Command::Action;
   const auto command = circus::parse_command_line(argc, argv);
   if (!command) return complain(command.error().message + "\nSee circusd --help.", kExitUsage);

@@ -64,10 +64,14 @@ Task<std::optional<Incoming>> read_request(Socket& socket, std::string& input,
   co_return incoming;
 }
 
-Task<> refuse_and_close(Socket& socket, HttpHandler& handler, Incoming& incoming) {
+Task<> answer_and_close(Socket& socket, HttpHandler& handler, Incoming& incoming) {
   incoming.request.keep_alive = false;
   Exchange exchange(socket, std::move(incoming.request));
-  co_await exchange.refuse(incoming.refusal->status, incoming.refusal->cause);
+  if (incoming.refusal) {
+    co_await exchange.refuse(incoming.refusal->status, incoming.refusal->cause);
+  } else {
+    co_await handler.handle(exchange);
+  }
   handler.record(exchange);
   co_await socket.linger();
 }
@@ -79,7 +83,7 @@ Task<> serve_connection(Socket& socket, HttpHandler& handler, const HttpLimits& 
   for (;;) {
     auto incoming = co_await read_request(socket, input, limits);
     if (!incoming) co_return;
-    if (incoming->refusal) co_return co_await refuse_and_close(socket, handler, *incoming);
+    if (incoming->refusal) co_return co_await answer_and_close(socket, handler, *incoming);
 
     Exchange exchange(socket, std::move(incoming->request));
     co_await handler.handle(exchange);
@@ -95,8 +99,8 @@ Task<> refuse_connection(Socket& socket, HttpHandler& handler, const Refusal& re
   std::string input;
   auto incoming = co_await read_request(socket, input, hasty);
   if (!incoming) co_return;
-  incoming->refusal = refusal;
-  co_await refuse_and_close(socket, handler, *incoming);
+  if (!handler.answers_when_full(incoming->request)) incoming->refusal = refusal;
+  co_await answer_and_close(socket, handler, *incoming);
 }
 
 }  // namespace circus

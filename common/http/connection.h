@@ -16,6 +16,10 @@ class HttpHandler {
  public:
   virtual ~HttpHandler() = default;
   virtual Task<> handle(Exchange& exchange) = 0;
+  // Whether this is handled even past the limit on connections. Its answer must be short.
+  [[nodiscard]] virtual bool answers_when_full(const HttpRequest& /*request*/) const {
+    return false;
+  }
   // After every exchange, including those that were refused before they reached handle().
   virtual void record(const Exchange& exchange) = 0;
 };
@@ -23,7 +27,8 @@ class HttpHandler {
 // Answers one request after another until the connection ends.
 Task<> serve_connection(Socket& socket, HttpHandler& handler, const HttpLimits& limits);
 
-// Answers the first request with the refusal, if it comes soon, and closes.
+// For a full server: answers the first request, if it comes soon, and closes. The answer is the
+// refusal, unless the handler makes an exception.
 Task<> refuse_connection(Socket& socket, HttpHandler& handler, const Refusal& refusal);
 
 }  // namespace circus

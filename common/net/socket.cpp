@@ -6,6 +6,8 @@
 #include <poll.h>
 #include <sys/ioctl.h>
 
+#include <algorithm>
+#include <utility>
 #include <vector>
 
 namespace circus {
@@ -16,6 +18,29 @@ namespace {
 constexpr int kUnsentLimitBytes = 512 * kKiB;
 constexpr Duration kLingerTime = 2s;
 constexpr size_t kLingerBufferBytes = 16 * kKiB;
+constexpr int kSamplesPerTimeout = 8;
+// No event tells of an acknowledgement, so the queue is looked at, less often as the wait goes on.
+constexpr Duration kMinDeliveryPause = 250us;
+constexpr Duration kMaxDeliveryPause = 250ms;
+
+// Follows samples of a send queue's length. The first counts as a move.
+class StallWatch {
+ public:
+  Duration still_for(int queued_bytes) {
+    const Instant now = Clock::now();
+    if (std::exchange(queued_bytes_, queued_bytes) != queued_bytes) moved_ = now;
+    return now - moved_;
+  }
+
+ private:
+  int queued_bytes_ = -1;
+  Instant moved_;
+};
+
+bool has_event(int socket, short events) {
+  pollfd entry{.fd = socket, .events = events};
+  return poll(&entry, 1, 0) > 0;
+}
 
 }  // namespace
 
@@ -76,26 +101,43 @@ Task<Result<>> Socket::resume_after(Attempt attempt) {
   if (attempt.stop == Attempt::Stop::kFileEnded) co_return fail("the file was cut short", ENODATA);
 
   // A very slow client can need longer than the time-out to make the socket writable, so it is
-  // dropped only when its queue has stood still from one half of that time to the next.
-  int queued_bytes = -1;
+  // dropped only when its queue has stood still for all of that time.
+  StallWatch watch;
   for (;;) {
-    const Deadline deadline = Deadline::after(send_timeout_ / 2);
+    const Deadline deadline = Deadline::after(send_timeout_ / kSamplesPerTimeout);
     EventLoop::Wait ready = attempt.stop == Attempt::Stop::kUntilReadable
                                 ? loop_.readable(fd_.get(), deadline)
                                 : loop_.writable(fd_.get(), deadline);
     const int status = co_await ready;
     if (status >= 0) co_return {};
-    const int before = std::exchange(queued_bytes, unacknowledged_bytes());
-    if (status != -ETIMEDOUT || queued_bytes == before) {
+    if (status != -ETIMEDOUT || watch.still_for(unacknowledged_bytes()) >= send_timeout_) {
       co_return fail_errno("send to", remote_.text(), -status);
     }
   }
 }
 
-bool Socket::has_hung_up() const {
-  pollfd entry{.fd = fd_.get(), .events = POLLRDHUP};
-  return poll(&entry, 1, 0) > 0;
+Task<Result<>> Socket::await_delivery_of_all_but(uint64_t bytes) {
+  const Instant started = Clock::now();
+  StallWatch watch;
+  for (;;) {
+    const int queued_bytes = unacknowledged_bytes();
+    if (std::cmp_less_equal(queued_bytes, bytes)) co_return {};
+    int cause = 0;
+    if (watch.still_for(queued_bytes) >= send_timeout_) cause = ETIMEDOUT;
+    if (has_event(fd_.get(), POLLHUP)) cause = ECONNRESET;
+    if (loop_.stopping()) cause = ECANCELED;
+    if (cause != 0) co_return fail_errno("send to", remote_.text(), cause);
+    const Duration pause =
+        std::clamp<Duration>((Clock::now() - started) / 8, kMinDeliveryPause, kMaxDeliveryPause);
+    co_await loop_.sleep(Deadline::after(pause));
+  }
 }
+
+bool Socket::is_local() const {
+  return remote_.address.is_loopback() || remote_.address == Endpoint::local(fd_.get()).address;
+}
+
+bool Socket::has_hung_up() const { return has_event(fd_.get(), POLLRDHUP); }
 
 Task<> Socket::linger() {
   transport_->end_sending();

@@ -25,6 +25,10 @@ class Socket {
   // Waits until the send that ended in `attempt` can go on, or gives the reason why it cannot.
   // Always lets the loop's other work run first, so one fast client cannot hold a thread.
   Task<Result<>> resume_after(Attempt attempt);
+  // Waits until the other side has acknowledged all but the last `bytes` that were sent.
+  Task<Result<>> await_delivery_of_all_but(uint64_t bytes);
+  // Whether the other side has this machine's own address. One in a container has not.
+  [[nodiscard]] bool is_local() const;
   // Whether the other side has closed, for a response that may have nothing to send for a while.
   [[nodiscard]] bool has_hung_up() const;
   // Closing with input unread resets the connection, which can destroy the last response.

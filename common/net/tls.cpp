@@ -6,9 +6,11 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <ctime>
 #include <vector>
 
 #include "common/net/plain_transport.h"
+#include "proto/http_date.h"
 #include "proto/text.h"
 
 namespace circus {
@@ -131,6 +133,11 @@ int choose_protocol(SSL* /*session*/, const unsigned char** chosen, unsigned cha
   return outcome == OPENSSL_NPN_NEGOTIATED ? SSL_TLSEXT_ERR_OK : SSL_TLSEXT_ERR_ALERT_FATAL;
 }
 
+std::string date_text(const ASN1_TIME* time) {
+  tm fields{};
+  return ASN1_TIME_to_tm(time, &fields) == 1 ? format_http_date(timegm(&fields)) : "a bad date";
+}
+
 // Null if OpenSSL cannot make one.
 std::shared_ptr<SSL_CTX> context_without_key() {
   ERR_clear_error();
@@ -190,6 +197,19 @@ Result<TlsContext> TlsContext::with_new_key() {
     return fail("OpenSSL cannot make a TLS key");
   }
   return TlsContext(owner);
+}
+
+Result<> TlsContext::check_dates(std::string_view name) const {
+  const X509* const certificate = SSL_CTX_get0_certificate(context_.get());
+  const std::string subject = "the TLS certificate " + printable(name);
+  if (const ASN1_TIME* end = X509_get0_notAfter(certificate); X509_cmp_current_time(end) <= 0) {
+    return fail(subject + " expired on " + date_text(end));
+  }
+  if (const ASN1_TIME* start = X509_get0_notBefore(certificate);
+      X509_cmp_current_time(start) >= 0) {
+    return fail(subject + " is not valid until " + date_text(start));
+  }
+  return {};
 }
 
 Hash TlsContext::pin() const {

@@ -19,6 +19,10 @@ class TlsContext {
   // For clients that know the server by its pin alone.
   static Result<TlsContext> with_new_key();
 
+  // Fails if the server's own certificate has expired or is not valid yet. Clients may pass over
+  // the rest of a chain, so its dates do not count. `name` is for the message.
+  Result<> check_dates(std::string_view name) const;
+
   // SHA-256 of the public key's SubjectPublicKeyInfo.
   [[nodiscard]] Hash pin() const;
 

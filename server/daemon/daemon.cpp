@@ -92,8 +92,9 @@ class Daemon {
     auto server = HttpServer::create(settings_.server, gateway_);
     if (!server) return fail(server.error());
     server_ = std::move(*server);
-    if (const std::vector<Error> errors = load_files(); !errors.empty()) return fail(errors[0]);
-    for (const std::string& warning : served_secrets(settings_)) log_warning(warning);
+    if (const std::vector<Error> errors = load_files(Occasion::kStart); !errors.empty()) {
+      return fail(errors[0]);
+    }
     auto listeners = activated_sockets();
     const bool activated = listeners && !listeners->empty();
     if (listeners && !activated) listeners = open_listeners(settings_);
@@ -132,8 +133,8 @@ class Daemon {
                          settings_.server.threads == 1 ? "" : "s"));
   }
 
-  std::vector<Error> load_files() {
-    Secrets secrets = load_secrets(settings_);
+  std::vector<Error> load_files(Occasion occasion) {
+    Secrets secrets = load_secrets(settings_, occasion);
     if (secrets.tls) server_->use_tls(std::move(*secrets.tls));
     if (secrets.tokens) gateway_.require(std::move(*secrets.tokens));
     if (!settings_.access_log.empty()) {
@@ -145,7 +146,7 @@ class Daemon {
 
   void reload() {
     notify_service_manager("RELOADING=1");
-    const std::vector<Error> errors = load_files();
+    const std::vector<Error> errors = load_files(Occasion::kReload);
     for (const Error& error : errors) log_error(error.message + "; keeping the one in use");
     log_info(errors.empty() ? "reloaded; a change to the settings themselves needs a restart"
                             : "reloaded in part");
@@ -194,6 +195,7 @@ class Daemon {
 Result<> serve(const Settings& settings) {
   auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
   if (!folder) return fail(folder.error());
+  if (auto safe = check_secrets_are_private(settings, *folder); !safe) return safe;
   auto store = open_hash_store(settings);
   if (!store) return fail(store.error());
   Daemon daemon(settings, std::move(*folder), std::move(*store));
@@ -209,7 +211,8 @@ Result<> serve(const Settings& settings) {
 Result<> check_settings(const Settings& settings) {
   const auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
   if (!folder) return fail(folder.error());
-  const Secrets secrets = load_secrets(settings);
+  if (auto safe = check_secrets_are_private(settings, *folder); !safe) return safe;
+  const Secrets secrets = load_secrets(settings, Occasion::kCheck);
   if (!secrets.errors.empty()) return fail(secrets.errors[0]);
   if (!settings.state_folder.empty()) {
     if (auto usable = check_writable(settings.state_folder, true); !usable) return usable;

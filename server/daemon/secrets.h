@@ -15,10 +15,16 @@ struct Secrets {
   std::vector<Error> errors;
 };
 
-// Each stands alone, so that a bad certificate does not keep a revoked token alive.
-[[nodiscard]] Secrets load_secrets(const Settings& settings);
+enum class Occasion : uint8_t {
+  kStart,  // A certificate that is out of date is only warned of: there is no other to keep.
+  kCheck,
+  kReload,  // Reads regular files only, since a pipe could keep it waiting for ever.
+};
 
-// A warning for each key or token file that clients could download.
-[[nodiscard]] std::vector<std::string> served_secrets(const Settings& settings);
+// Each stands alone, so that a bad certificate does not keep a revoked token alive.
+[[nodiscard]] Secrets load_secrets(const Settings& settings, Occasion occasion);
+
+// Fails if clients could download the key or the token file.
+Result<> check_secrets_are_private(const Settings& settings, const ServedFolder& folder);
 
 }  // namespace circus

@@ -81,6 +81,8 @@ Task<> Gateway::serve_own(Exchange& exchange, const UrlTarget& target) {
     const std::string text =
         metrics_.text(counters_, files_, swarms_.totals(), count_connections_());
     co_await exchange.respond(uncached("text/plain; version=0.0.4; charset=utf-8"), text);
+  } else if (name == "status" && !options_.show_names) {
+    co_await exchange.refuse(HttpStatus::kForbidden, "the status page is turned off here");
   } else if (name == "status") {
     const StatusSource source{files_, swarms_, counters_, count_connections_(),
                               may_see_addresses(exchange)};
@@ -111,6 +113,10 @@ Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
     co_return co_await serve_batch(exchange, target.path, files_, client);
   }
   if (!file && file.error().code == EISDIR) {
+    if (!options_.show_names) {
+      co_return co_await exchange.refuse(HttpStatus::kForbidden,
+                                         "folder listings are turned off here");
+    }
     co_return co_await serve_folder(exchange, target, lister_, files_.pool(),
                                     options_.device_bytes_per_second);
   }
@@ -126,6 +132,12 @@ Task<> Gateway::serve_content(Exchange& exchange, const UrlTarget& target) {
   } else {
     co_await serve_plain_file(transfer, target);
   }
+}
+
+// A balancer that took a full server for dead would move all of its crowds.
+bool Gateway::answers_when_full(const HttpRequest& request) const {
+  const auto target = parse_url_target(request.target);
+  return target && target->path == kHealthPath;
 }
 
 void Gateway::record(const Exchange& exchange) {

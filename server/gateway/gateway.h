@@ -24,6 +24,7 @@ class Gateway final : public HttpHandler {
     Bandwidth::Caps caps;
     uint64_t device_bytes_per_second = 0;  // What mounts are told; 0 for nothing.
     bool introduce_peers = true;
+    bool show_names = true;  // In folder listings and on the status page.
   };
 
   Gateway(FileTable& files, const Counters& counters, Options options,
@@ -33,6 +34,7 @@ class Gateway final : public HttpHandler {
   void require(Tokens tokens);
 
   Task<> handle(Exchange& exchange) override;
+  [[nodiscard]] bool answers_when_full(const HttpRequest& request) const override;
   void record(const Exchange& exchange) override;
 
  private:

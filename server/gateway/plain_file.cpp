@@ -11,11 +11,13 @@
 namespace circus {
 namespace {
 
-// This much at the end is copied instead of sent from the page cache, and checked before it goes.
+// This much at the end is held back until the file is known not to have changed under the rest.
 // A small response thus leaves in one write.
 constexpr uint64_t kCheckedTailBytes = 16 * kKiB;
 // Shorter ranges are read as they are, with no schedule and nothing extra.
 constexpr uint64_t kMinScheduledBytes = 1 * kMiB;
+// So that a rename or chmod excuses only the moment in which it happened.
+constexpr Duration kPlainCheckInterval = 1s;
 
 // A piece of the body: some text, then some of the file.
 struct Part {
@@ -76,7 +78,12 @@ Task<Result<>> send_range(Transfer& transfer, ByteRange range, uint64_t end) {
   uint64_t offset = range.offset;
   if (range.size >= kMinScheduledBytes && !blocks.empty()) {
     const auto subscription = transfer.subscribe({{blocks}, Demand::Need::kBytes, true});
-    for (;;) {
+    for (Instant next_check = Clock::now() + kPlainCheckInterval;;) {
+      if (Clock::now() >= next_check) {
+        auto current = co_await transfer.file().check(transfer.exchange().loop());
+        if (!current) co_return current;
+        next_check = Clock::now() + kPlainCheckInterval;
+      }
       const auto run = co_await transfer.poll(*subscription);
       if (!run) co_return fail(run.error());
       if (subscription->done()) break;
@@ -95,9 +102,14 @@ Task<Result<>> send_range(Transfer& transfer, ByteRange range, uint64_t end) {
 }
 
 Task<Result<>> send_body(Transfer& transfer, const Body& body) {
+  const uint64_t checked_bytes = std::min(body.parts.back().range.size, kCheckedTailBytes);
+  uint64_t file_bytes = 0;
+  for (const Part& part : body.parts) file_bytes += part.range.size;
+  transfer.end_with_copies(file_bytes - checked_bytes);
+
   for (const Part& part : body.parts) {
     const bool last = &part == &body.parts.back();
-    const uint64_t tail_bytes = last ? std::min(part.range.size, kCheckedTailBytes) : 0;
+    const uint64_t tail_bytes = last ? checked_bytes : 0;
     const uint64_t tail_offset = part.range.end() - tail_bytes;
     transfer.exchange().write(part.text);
     Result<> outcome;

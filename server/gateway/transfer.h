@@ -43,12 +43,18 @@ class Transfer {
 
   // Sends what is queued and then these bytes, and returns when the socket has room for more.
   Task<Result<>> send(ByteRange range);
-  // Queues a few bytes by copying, once the file is known to be still at its version.
+  // For a client that cannot verify, before `total_bytes` go through send(). sendfile lends pages
+  // to the socket, where a write to the file still changes them. So the last bytes are copied,
+  // enough that once they are on their way, the client can hold no lent page.
+  void end_with_copies(uint64_t total_bytes);
+  // Queues a few bytes by copying, once the file is known to be still at its version. After
+  // end_with_copies(), that vouches for all that was sent.
   Task<Result<>> queue_checked(ByteRange range);
   // Whether a failure has left the response so that nothing more can be added to it.
   [[nodiscard]] bool broken() const { return broken_; }
 
  private:
+  Attempt send_now(ByteRange range);
   Task<Attempt> attempt(ByteRange range);
   Task<Result<>> send_all(ByteRange range);
 
@@ -57,6 +63,8 @@ class Transfer {
   Client& client_;
   const Wakeup wakeup_;
   uint64_t batch_bytes_ = kMinBlockBytes;
+  uint64_t lendable_bytes_ = UINT64_MAX;  // What may still go by sendfile.
+  bool has_lent_ = false;
   bool went_cold_ = false;
   bool broken_ = false;
 };

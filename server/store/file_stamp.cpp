@@ -21,7 +21,10 @@ FileStamp stamp_from(const struct statx& status) {
                   .size = status.stx_size,
                   .modified = {status.stx_mtime.tv_sec, status.stx_mtime.tv_nsec},
                   .changed = {status.stx_ctime.tv_sec, status.stx_ctime.tv_nsec},
-                  .links = status.stx_nlink};
+                  .links = status.stx_nlink,
+                  .mode = status.stx_mode,
+                  .user = status.stx_uid,
+                  .group = status.stx_gid};
   if (S_ISREG(status.stx_mode)) stamp.kind = FileStamp::Kind::kFile;
   if (S_ISDIR(status.stx_mode)) stamp.kind = FileStamp::Kind::kFolder;
   return stamp;
@@ -55,9 +58,11 @@ std::string FileStamp::version() const {
   return to_hex(bytes_of(sha256(fields.bytes())).substr(0, kVersionBytes));
 }
 
-bool FileStamp::same_content_as(const FileStamp& later) const {
+bool FileStamp::same_content_as(const FileStamp& later, bool renamed) const {
+  const bool explained = renamed || links != later.links || mode != later.mode ||
+                         user != later.user || group != later.group;
   return size == later.size && modified == later.modified &&
-         (changed == later.changed || links != later.links);
+         (changed == later.changed || explained);
 }
 
 Duration age_of(FileTime time) {

@@ -24,6 +24,9 @@ struct FileStamp {
   FileTime modified;
   FileTime changed;
   uint32_t links = 0;
+  uint32_t mode = 0;
+  uint32_t user = 0;
+  uint32_t group = 0;
   Kind kind = Kind::kOther;
 
   // `name` is for messages.
@@ -33,10 +36,10 @@ struct FileStamp {
 
   // The same after a restart or a reboot, which may renumber devices.
   [[nodiscard]] std::string version() const;
-  // Whether the same open file, stamped later, has not been written to. Gaining or losing a name
-  // moves the change time too, but leaves the content, so a file that is replaced by rename or
-  // deleted can be sent to its end.
-  [[nodiscard]] bool same_content_as(const FileStamp& later) const;
+  // Whether the same open file, stamped later, has not been written to. A new change time alone
+  // counts as a write that put the modification time back, unless something else explains it:
+  // another link count, mode or owner, or that the file was `renamed`.
+  [[nodiscard]] bool same_content_as(const FileStamp& later, bool renamed = false) const;
 
   friend bool operator==(const FileStamp&, const FileStamp&) = default;
 };

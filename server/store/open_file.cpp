@@ -1,5 +1,10 @@
 #include "server/store/open_file.h"
 
+#include <unistd.h>
+
+#include <array>
+#include <climits>
+
 #include "common/file_io.h"
 #include "common/loop/off_loop.h"
 #include "proto/http_date.h"
@@ -11,6 +16,16 @@ namespace {
 
 // Small enough to be hashed from the processor's cache.
 constexpr size_t kHashBufferBytes = 128 * kKiB;
+// Renaming a folder moves its files and leaves their change times. That must not excuse a later
+// write, so the place is looked up this often even if nothing seems to have happened.
+constexpr Duration kPlaceInterval = 1s;
+
+size_t place_of(int fd) {
+  std::array<char, PATH_MAX> path;
+  const std::string link = "/proc/self/fd/" + std::to_string(fd);
+  const ssize_t size = readlink(link.c_str(), path.data(), path.size());
+  return size < 0 ? 0 : std::hash<std::string_view>()({path.data(), static_cast<size_t>(size)});
+}
 
 }  // namespace
 
@@ -25,17 +40,27 @@ OpenFile::OpenFile(Descriptor fd, const FileStamp& stamp, std::string name, Disk
       cache_(fd_.get(), stamp.size),
       disk_(disk),
       counters_(counters),
-      last_seen_(stamp) {}
+      last_seen_(stamp),
+      last_place_(place_of(fd_.get())) {}
 
 Result<> OpenFile::check() {
   std::unique_lock lock(check_mutex_);
   const FileStamp before = last_seen_;
+  const size_t place_before = last_place_;
+  const bool place_is_due = Clock::now() - place_seen_ >= kPlaceInterval;
+  if (place_is_due) place_seen_ = Clock::now();
   lock.unlock();
+  // In this order, a rename between the two calls is never seen without its change time.
+  size_t place = place_is_due ? place_of(fd()) : place_before;
   const auto now = FileStamp::of(fd(), FileStamp::Source::kServer, name_);
   if (!now) return fail(now.error());
+  if (now->changed != before.changed) place = place_of(fd());
   lock.lock();
-  changed_ = changed_ || !before.same_content_as(*now);
-  if (last_seen_ == before) last_seen_ = *now;
+  changed_ = changed_ || !before.same_content_as(*now, place != place_before);
+  if (last_seen_ == before && last_place_ == place_before) {
+    last_seen_ = *now;
+    last_place_ = place;
+  }
   if (changed_) return fail(printable(name_) + " changed while it was being sent", kFileChanged);
   return {};
 }

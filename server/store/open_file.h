@@ -67,6 +67,8 @@ class OpenFile {
 
   std::mutex check_mutex_;
   FileStamp last_seen_;
+  size_t last_place_;  // A hash of the path at which it then was.
+  Instant place_seen_ = Clock::now();
   bool changed_ = false;
 };
 

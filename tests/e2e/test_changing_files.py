@@ -9,6 +9,8 @@ import pytest
 
 from support import wire
 from support.content import MIB, block_hash, content, publish, root_of
+from support.daemon import stall
+from support.programs import NOBODY, wait_until
 from support.wire import BlockStream
 
 SIZE = 24 * MIB  # More than the sockets between server and client hold.
@@ -36,6 +38,30 @@ def truncate(path):
 
 def replace(path):
     publish(path, content(MIB, seed=1))
+
+
+def rename(path):
+    path.rename(path.with_name("old"))
+
+
+def replace_with_backup(path):
+    rename(path)
+    replace(path)
+
+
+def link_and_unlink(path):
+    os.link(path, path.with_name("other"))
+    path.unlink()
+
+
+def change_mode(path):
+    path.chmod(0o444)
+
+
+def change_owner(path):
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+    os.chown(path, NOBODY, -1)
 
 
 @contextlib.contextmanager
@@ -67,7 +93,9 @@ def test_a_file_changed_in_place_ends_no_response_well(server, served, change):
     assert again.ending.root == root_of((served / "file").read_bytes())
 
 
-@pytest.mark.parametrize("change, status_afterwards", [(replace, 200), (os.unlink, 404)])
+@pytest.mark.parametrize("change, status_afterwards", [
+    (replace, 200), (replace_with_backup, 200), (os.unlink, 404), (rename, 404),
+    (link_and_unlink, 404)])
 def test_a_file_that_loses_its_name_is_sent_to_its_end(server, served, change, status_afterwards):
     data = publish(served / "file", content(SIZE))
     stream = BlockStream(server, "/file").take(1)
@@ -78,6 +106,40 @@ def test_a_file_that_loses_its_name_is_sent_to_its_end(server, served, change, s
     assert stream.finish().ending.root == root_of(data) and stream.data() == data
     assert afterwards.status == status_afterwards
     assert status_afterwards == 404 or afterwards.data == content(MIB, seed=1)
+
+
+@pytest.mark.parametrize("change", [change_mode, change_owner])
+def test_new_permissions_cut_no_download(start_server, served, change):
+    data = publish(served / "file", content(SIZE))
+    with plain_download(start_server()) as plain:
+        change(served / "file")
+        assert plain.read() == data[1:]
+
+
+@pytest.mark.parametrize("change", [rename, change_mode])
+def test_a_harmless_change_excuses_no_later_rewrite(start_server, served, change):
+    publish(served / "file", content(SIZE))
+    server = start_server()
+    first, second = stall(server, "/file"), stall(server, "/file")
+    change(served / "file")
+    assert len(first.read()) == SIZE
+    rewrite_and_restore_mtime(next(served.iterdir()))
+    with pytest.raises((http.client.IncompleteRead, ConnectionResetError)):
+        second.read()
+
+
+@pytest.mark.parametrize("size, unread", [(100_000, 90_000), (8 * MIB, 500_000),
+                                          (40 * MIB, 500_000)])
+def test_a_rewrite_does_not_reach_bytes_that_wait_in_the_sockets(server, served, size, unread):
+    publish(served / "file", b"A" * size)
+    with plain_download(server) as plain:
+        plain.read(size - unread)
+        wait_until(lambda: server.metric("circus_sent_bytes_total") >= size - unread // 2,
+                   "the server to run ahead")
+        with open(served / "file", "r+b") as file:
+            file.write(b"B" * size)
+        with contextlib.suppress(http.client.IncompleteRead, ConnectionResetError):
+            assert plain.read().count(b"B") == 0
 
 
 def test_a_file_that_is_being_copied_in_is_refused_until_it_rests(start_server, served):

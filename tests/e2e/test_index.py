@@ -7,6 +7,8 @@ import subprocess
 import pytest
 
 from support.content import LONG_AGO_NS, MIB, content, publish
+from support.daemon import stall
+from support.get import DENIED, get
 from support.programs import PATIENCE_SECONDS
 
 
@@ -34,6 +36,35 @@ def test_a_crawler_gets_every_link_in_one_response(server, served):
     for name in names:
         os.mknod(served / name, 0o644)
     assert re.findall(r'<a [^>]*href="([^"]*)"', server.request("GET", "/").data.decode()) == names
+
+
+def test_health_answers_while_a_huge_listing_is_under_way(start_server, served):
+    for number in range(100_000):
+        if number % 1000 == 0:
+            os.mknod(original := f"{served}/{number}", 0o644)
+        else:
+            os.link(original, f"{served}/{number}")  # Much quicker than making a file.
+    server = start_server("--threads", 1)
+    with stall(server, "/") as listing:
+        rows = 0
+        for _ in range(5):
+            rows += b"".join(listing.readline() for _ in range(100)).count(b"<td><a ")
+            assert server.request("GET", "/.circus/health").data == b"ok\n"
+        assert server.metric('circus_responses_total{code="200"}') == 5  # The listing is not one.
+        assert rows + listing.read().count(b"<td><a ") == 100_000
+
+
+def test_without_the_index_no_name_is_told_and_files_are_served(start_server, served, downloads):
+    data = publish(served / "sub" / "file", content(1000))
+    server = start_server("--index", "off")
+    for path in ["/", "/sub", "/sub/", "/sub/?format=json", "/.circus/status"]:
+        for accept in ["text/html", "application/json", "application/vnd.circus.blocks"]:
+            response = server.request("GET", path, {"Accept": accept})
+            assert response.status == 403 and b"turned off" in response.data
+    assert "turned off" in get("-r", server.url("sub/"), "-d", downloads, code=DENIED).messages
+    get(server.url("sub/file"), "-d", downloads)
+    assert (downloads / "file").read_bytes() == data
+    assert server.metric("circus_sent_bytes_total") == len(data)
 
 
 def test_head_has_no_body_and_keeps_the_connection(server):

@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import resource
+import time
 
 import pytest
 
@@ -23,22 +24,23 @@ def held_open(server):
 def test_past_the_connection_limit_clients_are_told_to_come_back(start_server, io):
     server = start_server("--io", io, "--max-connections", 2, "--threads", 2)
     held = [held_open(server), held_open(server)]
-    refused = server.request("GET", HEALTH)
+    assert server.request("GET", HEALTH).data == b"ok\n"
+    refused = server.request("GET", "/")
     assert (refused.status, refused.getheader("Retry-After")) == (503, "1")
     assert b"limit of 2 connections" in refused.data
     server.wait_for_log("turning clients away: all 2 connections are in use")
     held.pop().close()
-    wait_until(lambda: server.request("GET", HEALTH).status == 200, "a free place")
+    wait_until(lambda: server.request("GET", "/").status == 200, "a free place")
 
 
 def test_clients_that_are_being_refused_hold_no_place(start_server):
     server = start_server("--max-connections", 1, "--threads", 1)
     first = held_open(server)
     with dial(server):
-        assert server.request("GET", HEALTH).status == 503
+        assert server.request("GET", "/").status == 503
         first.sock.shutdown(1)
         assert first.sock.recv(1) == b""
-        assert server.request("GET", HEALTH).status == 200
+        assert server.request("GET", "/").status == 200
 
 
 def test_an_idle_connection_is_closed(start_server, io):
@@ -61,6 +63,20 @@ def test_a_client_that_takes_nothing_is_dropped(start_server, served, io):
     wait_until(lambda: server.metric("circus_cut_responses_total") == 1, "the cut")
     with pytest.raises((http.client.IncompleteRead, ConnectionResetError)):
         response.read()
+
+
+def test_the_send_timeout_counts_from_the_last_bytes_taken(start_server, served):
+    publish(served / "file", content(8 * MIB))
+    server = start_server("--send-timeout", "1s")
+    began = time.monotonic()
+    with stall(server, "/file") as response:
+        time.sleep(0.35)
+        moved = time.monotonic()
+        response.read(140_000)  # Moves the server's queue, but too little to wake it.
+        if time.monotonic() > began + 0.8:  # On a busy machine, that may have come too late.
+            moved = began
+        wait_until(lambda: server.metric("circus_cut_responses_total") == 1, "the cut")
+    assert time.monotonic() - moved >= 1
 
 
 def test_running_out_of_descriptors_is_survived(start_server, served, io):

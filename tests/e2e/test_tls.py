@@ -1,6 +1,7 @@
 """https, and the reloading of certificates."""
 
 import http.client
+import os
 import shutil
 import ssl
 
@@ -122,7 +123,48 @@ def test_a_reload_takes_a_good_certificate_only(start_server, scratch, served, c
     assert under_way.read() == data
 
 
-def test_a_key_that_clients_could_download_is_warned_of(start_server, served):
+@pytest.mark.parametrize("year, complaint", [(2001, "expired on Mon, 31 Dec 2001"),
+                                             (2201, "is not valid until Thu, 01 Jan 2201")])
+def test_a_certificate_out_of_date_is_refused_except_at_the_start(start_server, scratch, served,
+                                                                  certificate, year, complaint):
+    server = start_server(*certificate.flags)
+    (scratch / "issued").touch()
+    (scratch / "ca.conf").write_text(
+        "[ca]\ndatabase=issued\nserial=serial\n[any]\ncommonName=supplied\n")
+    run("openssl", "req", "-new", "-key", certificate.key, "-subj", "/CN=dated", "-out", "request",
+        cwd=scratch)
+    run("openssl", "ca", "-batch", "-config", "ca.conf", "-name", "ca", "-policy", "any", "-md",
+        "sha256", "-rand_serial", "-outdir", ".", "-selfsign", "-keyfile", certificate.key,
+        "-startdate", f"{year}0101000000Z", "-enddate", f"{year}1231000000Z", "-in", "request",
+        "-out", certificate.chain, cwd=scratch)
+    reload(server)
+    assert complaint in server.log and common_name(server) == "first"
+    assert complaint in circusd(served, "--check", *certificate.flags, code=1)
+    warned = start_server(*certificate.flags)
+    assert complaint in warned.log and common_name(warned) == "dated"
+
+
+@pytest.mark.parametrize("name", ["first.pem", "first.key", "tokens"])
+def test_a_reload_does_not_wait_for_a_pipe(start_server, scratch, certificate, name):
+    (scratch / "tokens").write_text("token")
+    server = start_server(*certificate.flags, "--token-file", scratch / "tokens")
+    trusted = shutil.copy(certificate.chain, scratch / "trusted")
+    (scratch / name).unlink()
+    os.mkfifo(scratch / name)
+    reload(server)
+    assert f"{name} again: it is not a regular file; keeping the one in use" in server.log
+    assert curl("--cacert", trusted, "--oauth2-bearer", "token", server.url())
+
+
+def test_a_secret_that_clients_could_download_is_refused(scratch, served, downloads, certificate):
     exposed, hidden = Certificate.create(served, "exposed"), Certificate.create(served, ".hidden")
-    assert f"clients can download {exposed.key}" in start_server(*exposed.flags).log
-    assert "warning" not in start_server(*hidden.flags).log
+    publish(served / "sub" / "tokens", b"token")
+    (scratch / "inward").symlink_to(served / "sub" / "tokens")
+    (served / "outward").symlink_to(certificate.key)
+    outward = "--tls-cert", certificate.chain, "--tls-key", served / "outward"
+    for flags in [exposed.flags, ("--token-file", served / "sub" / "tokens"),
+                  ("--token-file", scratch / "inward"), ("--follow-symlinks", *outward)]:
+        for action in [("--check",), ("--listen", "127.0.0.1:0", "--state-dir", downloads)]:
+            assert f"could download {flags[-1]}" in circusd(served, *action, *flags, code=1)
+    for flags in [hidden.flags, outward]:
+        assert "good" in circusd(served, "--check", *flags)

@@ -1,5 +1,6 @@
 test('common', executable('common-tests',
   files(
+    'standard_descriptors_test.cpp',
     'token_bucket_test.cpp',
     'units_test.cpp',
   ),

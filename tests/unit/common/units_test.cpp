@@ -34,7 +34,10 @@ TEST_CASE("sizes and times are written with three digits or so") {
   CHECK(format_bytes(20 * kGiB) == "20.0 GiB");
   CHECK(format_bytes(UINT64_MAX) == "16.0 EiB");
   CHECK(format_duration(400ms) == "0.4s");
-  CHECK(format_duration(59600ms) == "1m00s");
+  CHECK(format_duration(59600ms) == "1m");
+  CHECK(format_duration(5s) == "5s");
+  CHECK(format_duration(65s) == "1m05s");
+  CHECK(format_duration(2h) == "2h");
   CHECK(format_duration(125min) == "2h05m");
 }
 
