@@ -137,8 +137,9 @@ void Transfer::configure_access() {
     if (const char* const folder = variable("SSL_CERT_DIR")) set(CURLOPT_CAPATH, folder);
   }
   if (options.proxy) set(CURLOPT_PROXY, options.proxy->c_str());
-  // Cookies last for one chain of redirects: the handle keeps them when it is reset.
-  if (redirects_ == 0) set(CURLOPT_COOKIEFILE, "");
+  // Cookies last for one chain of redirects: the handle keeps them when it is reset. An empty
+  // cookie file would turn them on too, but libcurl 7.88 leaks its name at that reset.
+  if (redirects_ == 0) set(CURLOPT_COOKIELIST, "# no cookie");
   if (may_use_netrc(options, Url::parse(request_.url).value_or(Url{}))) {
     set(CURLOPT_NETRC, static_cast<long>(CURL_NETRC_OPTIONAL));
   }
