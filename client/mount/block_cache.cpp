@@ -55,15 +55,17 @@ void BlockCache::read(const BlockKey& key, ByteRange range,
     return done(BlockPart{bytes, std::string_view(*bytes).substr(range.offset, range.size)});
   }
   engine_.offload([this, key, range] { return folder_.read(key, range); },
-                  [this, key, done = std::move(done)](Result<std::string> bytes) {
+                  [this, key, range, done = std::move(done)](Result<std::string> bytes) {
                     if (bytes) {
                       const auto owner = std::make_shared<const std::string>(std::move(*bytes));
                       return done(BlockPart{owner, *owner});
                     }
+                    // Another reader may have found the same damage, and have had it mended.
+                    if (in_memory_.contains(key)) return read(key, range, done);
                     if (bytes.error().code != ENOENT) {
                       say(bytes.error().message + "; fetching it again");
                     }
-                    if (!in_memory_.contains(key)) drop(key);
+                    drop(key);
                     done(std::nullopt);
                   });
 }
