@@ -14,14 +14,17 @@ constexpr size_t kMaxTokenBytes = 8 * kKiB;
 
 }  // namespace
 
+bool is_visible_ascii(std::string_view text) {
+  return std::ranges::all_of(text, [](char c) { return c > ' ' && c <= '~'; });
+}
+
 Result<std::vector<std::string>> read_token_file(const std::string& path) {
   auto lines = read_text_lines(path, kMaxFileSizeBytes);
   if (!lines) return fail(lines.error());
   std::vector<std::string> tokens;
   for (TextLine& line : *lines) {
     if (line.text.starts_with('#')) continue;
-    const auto is_visible_ascii = [](char c) { return c > ' ' && c <= '~'; };
-    if (line.text.size() > kMaxTokenBytes || !std::ranges::all_of(line.text, is_visible_ascii)) {
+    if (line.text.size() > kMaxTokenBytes || !is_visible_ascii(line.text)) {
       return fail(printable(path) + ":" + std::to_string(line.number) +
                   ": a token is one word of up to " + std::to_string(kMaxTokenBytes) +
                   " ASCII letters, digits and punctuation, alone on its line");

@@ -70,7 +70,7 @@ bool AskExchange::on_head(const ReceivedHead& head) {
   latency_ = Clock::now() - started_;
   const bool ranged = ask_.kind == Ask::Kind::kRange;
   if (head.status != 200 && !(ranged && (head.status == 206 || head.status == 416))) {
-    error_head_ = head;
+    refusal_.emplace(method_of(ask_), head);
     return true;
   }
   if (ranged) {
@@ -149,10 +149,7 @@ void AskExchange::take_range(const ReceivedHead& head) {
 }
 
 bool AskExchange::on_body(std::string_view bytes) {
-  if (error_head_) {
-    error_body_ += bytes.substr(0, kMaxCauseBytes);
-    return error_body_.size() < kMaxCauseBytes;
-  }
+  if (refusal_) return refusal_->take_body(bytes);
   const auto headway = body_->take(bytes);
   if (!headway) {
     report_.setback = headway.error();
@@ -164,7 +161,7 @@ bool AskExchange::on_body(std::string_view bytes) {
 }
 
 void AskExchange::on_end(std::optional<Setback> setback) {
-  if (error_head_) setback = refusal(method_of(ask_), *error_head_, error_body_);
+  if (refusal_) setback = refusal_->setback();
   if (!report_.setback) report_.setback = std::move(setback);
   if (!report_.setback && body_) report_.setback = body_->end();
   cut();

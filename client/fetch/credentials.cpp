@@ -28,8 +28,7 @@ Result<> Credentials::add_token_file(const std::string& path) {
 Result<> Credentials::add_header(std::string_view line) {
   line = trim(line);
   const std::string name = name_of(line);
-  const auto is_visible = [](char c) { return c > ' ' && c <= '~'; };
-  if (name.empty() || name.size() == line.size() || !std::ranges::all_of(name, is_visible)) {
+  if (name.empty() || name.size() == line.size() || !is_visible_ascii(name)) {
     return fail("a header is written 'Name: value'");
   }
   if (line.find_first_of(std::string_view("\r\n\0", 3)) != std::string_view::npos) {

@@ -28,6 +28,7 @@ Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
 
 void Document::start() {
   reply_ = {};
+  refusal_.reset();
   stall_.note_progress();
   transfer_.emplace(engine_, request_, static_cast<Receiver&>(*this));
   ticker_.start(kDocumentTick);
@@ -52,12 +53,13 @@ bool Document::on_head(const ReceivedHead& head) {
   retries_.note_answer();
   stall_.note_progress();
   reply_.head = head;
-  return head.status != 200 || !rules_.wants_body || rules_.wants_body(head);
+  if (head.status != 200) refusal_.emplace(request_.method, head);
+  return refusal_ || !rules_.wants_body || rules_.wants_body(head);
 }
 
 bool Document::on_body(std::string_view bytes) {
+  if (refusal_) return refusal_->take_body(bytes);
   reply_.body += bytes;
-  if (reply_.head.status != 200) return reply_.body.size() < kMaxCauseBytes;
   stall_.note_bytes(bytes.size());
   if (reply_.body.size() <= rules_.max_bytes) return true;
   reply_.setback = {
@@ -69,9 +71,7 @@ bool Document::on_body(std::string_view bytes) {
 void Document::on_end(std::optional<Setback> setback) {
   transfer_.reset();
   ticker_.cancel();
-  if (reply_.head.status != 0 && reply_.head.status != 200) {
-    setback = refusal(request_.method, reply_.head, std::exchange(reply_.body, {}));
-  }
+  if (refusal_) setback = refusal_->setback();
   if (!reply_.setback) reply_.setback = std::move(setback);
   if (reply_.setback && reply_.setback->may_pass) {
     if (const auto delay = retries_.next_delay(reply_.setback->retry_after)) {

@@ -53,4 +53,20 @@ inline constexpr size_t kMaxCauseBytes = 300;
 [[nodiscard]] Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head,
                               std::string_view body);
 
+// An answer with a status that its request has no use for, and the start of its body.
+class Refusal {
+ public:
+  Refusal(OutgoingRequest::Method method, ReceivedHead head)
+      : method_(method), head_(std::move(head)) {}
+
+  // Returns whether more of the body is of use.
+  [[nodiscard]] bool take_body(std::string_view bytes);
+  [[nodiscard]] Setback setback() const;
+
+ private:
+  OutgoingRequest::Method method_;
+  ReceivedHead head_;
+  std::string body_;
+};
+
 }  // namespace circus

@@ -32,6 +32,9 @@ struct Url {
 inline constexpr std::string_view kRawPasswordAdvice =
     "In a password, percent-encode / as %2F, # as %23, ? as %3F and @ as %40.";
 
+// Of a Url's `full`, where the scheme is in lower case.
+[[nodiscard]] inline bool is_https(std::string_view url) { return url.starts_with("https:"); }
+
 // Whether these bytes can name something inside a folder.
 [[nodiscard]] bool is_file_name(std::string_view name);
 
