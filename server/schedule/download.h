@@ -10,6 +10,8 @@
 
 namespace circus {
 
+using DownloadId = uint64_t;
+
 // What a download asks of the scheduler.
 struct Demand {
   enum class Need : uint8_t { kBytesAndHashes, kBytes, kHashes };
@@ -31,6 +33,7 @@ class Download {
   [[nodiscard]] bool ordered() const { return ordered_; }
   [[nodiscard]] bool done() const { return plan_.empty() && !may_plan(); }
   [[nodiscard]] const std::deque<BlockRun>& plan() const { return plan_; }
+  [[nodiscard]] const BlockSet& lacking() const { return lacking_; }
   // Planned or lacking.
   [[nodiscard]] BlockSet unsent() const;
 

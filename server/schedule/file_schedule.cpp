@@ -37,6 +37,7 @@ DownloadId FileSchedule::join(Demand demand) {
 void FileSchedule::leave(DownloadId id) {
   if (download(id).need() != Demand::Need::kBytes) --hash_users_;
   hungry_.leave(id);
+  convoys_.forget(id);
   short_of_hashes_.leave(id);
   downloads_.erase(id);
 }
@@ -83,11 +84,13 @@ void FileSchedule::missed(BlockIndex block) {
 }
 
 std::optional<FileSchedule::Read> FileSchedule::take_read() {
+  const std::vector<Convoys::Reader> readers = ordered_readers();
   while (const auto id = hungry_.take()) {
     Download& download = downloads_.at(*id);
     download.refresh();  // Reads for others may have fed it since.
     std::optional<Read> read;
-    if (download.hungry()) {
+    if (download.hungry() && !convoys_.lets_pass(*id, readers)) {
+      convoys_.read_for(*id);
       read = {download.lead(), hash_users_ > 0};
       reading_.insert(read->run);
     }
@@ -132,6 +135,19 @@ void FileSchedule::review(DownloadId id) {
   download.refresh();
   if (download.hungry()) hungry_.join(id);
   if (!unhashed_part(download).empty()) short_of_hashes_.join(id);
+}
+
+// None for the other policies, which stand for other servers.
+std::vector<Convoys::Reader> FileSchedule::ordered_readers() {
+  std::vector<Convoys::Reader> readers;
+  if (policy_ != Policy::kResident) return readers;
+  for (const DownloadId id : hungry_.waiting()) {
+    Download& download = downloads_.at(id);
+    if (!download.ordered()) continue;
+    download.refresh();
+    if (download.hungry()) readers.push_back({id, download.next_read().first, &download.lacking()});
+  }
+  return readers;
 }
 
 BlockRun FileSchedule::ready_part(const Download& download, BlockRun run) const {

@@ -5,12 +5,11 @@
 #include <unordered_map>
 #include <vector>
 
+#include "server/schedule/convoys.h"
 #include "server/schedule/download.h"
 #include "server/schedule/turn_queue.h"
 
 namespace circus {
-
-using DownloadId = uint64_t;
 
 // Decides, for one file, what each download is sent next and what the disk reads next. It does no
 // I/O and reads no clock: the caller acts, and reports what happened. Not thread-safe.
@@ -56,7 +55,7 @@ class FileSchedule {
   void went_cold(DownloadId id) { downloads_.at(id).evicted(); }
 
   // Whether the file wants a turn of the disk, or of a processor; and the work for such a turn.
-  // Downloads take their file's turns in rotation.
+  // Downloads take their file's turns in rotation, except as Convoys has it.
   [[nodiscard]] bool wants_read() const { return !hungry_.empty(); }
   [[nodiscard]] bool wants_hashing() const { return !short_of_hashes_.empty(); }
   std::optional<Read> take_read();
@@ -76,6 +75,7 @@ class FileSchedule {
   [[nodiscard]] const BlockSet& hashed_blocks() const { return hashed_; }
 
  private:
+  [[nodiscard]] std::vector<Convoys::Reader> ordered_readers();
   [[nodiscard]] BlockRun ready_part(const Download& download, BlockRun run) const;
   [[nodiscard]] BlockRun unhashed_part(const Download& download) const;
   [[nodiscard]] bool trusted(BlockIndex block) const;
@@ -93,6 +93,7 @@ class FileSchedule {
   DownloadId last_id_ = 0;
   size_t hash_users_ = 0;
   TurnQueue<DownloadId> hungry_;
+  Convoys convoys_;
   TurnQueue<DownloadId> short_of_hashes_;
 };
 

@@ -27,6 +27,7 @@ class TurnQueue {
     return waiter;
   }
 
+  [[nodiscard]] const std::deque<T>& waiting() const { return order_; }
   [[nodiscard]] bool empty() const { return order_.empty(); }
 
  private:

@@ -99,6 +99,7 @@ class World {
 
   Demand make_demand() {
     Demand demand{.runs = {geometry_.all()}};
+    if (load_.plain) return {demand.runs, Demand::Need::kBytes, true};
     if (mischief(2)) {
       demand.runs.clear();
       for (BlockRun rest = geometry_.all(); !rest.empty();) {
@@ -153,8 +154,10 @@ class World {
       outcome_.wrong_blocks += run.count - file.hashed.leading_members(run);
     }
     if (client.bytes > 0) {
-      outcome_.mean_stretch +=
+      const double stretch =
           (timeline_.now() - client.started) * client.rate / static_cast<double>(client.bytes);
+      outcome_.mean_stretch += stretch;
+      outcome_.worst_stretch = std::max(outcome_.worst_stretch, stretch);
     }
     leave(client);
   }

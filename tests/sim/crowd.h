@@ -19,6 +19,7 @@ struct Workload {
   double disk_bytes_per_second = 1e9;
   double seek_seconds = 0.005;
   FileSchedule::MissCost miss_cost = FileSchedule::MissCost::kLittle;
+  bool plain = false;  // Every client takes bytes alone, from first to last.
   // Clients then also want scattered blocks, give orders and bounds, need only bytes or only
   // hashes, stall and leave, and something else evicts blocks at random.
   bool unruly = false;
@@ -30,6 +31,7 @@ struct Outcome {
   uint64_t sent_bytes = 0;
   uint32_t finished = 0;  // Including those that left on purpose.
   double mean_stretch = 0;
+  double worst_stretch = 0;
   // Blocks that were sent twice, unwanted, out of order, unhashed, or not at all.
   uint64_t wrong_blocks = 0;
 

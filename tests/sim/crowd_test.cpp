@@ -69,6 +69,19 @@ TEST_CASE("resident reads least, then classic, then in-order") {
   }
 }
 
+TEST_CASE("on a disk that cannot keep up, convoys spare it and serve plain readers sooner") {
+  const Workload workload{.downloads = 60,
+                          .clients_at_once = 24,
+                          .link_bytes_per_second = {16e6, 32e6, 32e6, 32e6, 64e6},
+                          .disk_bytes_per_second = 1e8,
+                          .plain = true};
+  const Outcome in_rotation = checked(workload, Policy::kInOrder);
+  const Outcome in_convoys = checked(workload, Policy::kResident);
+  CHECK(in_convoys.disk_bytes < in_rotation.disk_bytes);
+  CHECK(in_convoys.mean_stretch < 0.9 * in_rotation.mean_stretch);
+  CHECK(in_convoys.worst_stretch < in_rotation.worst_stretch);
+}
+
 TEST_CASE("every client gets exactly what it asked for, however the others and the cache behave") {
   for (uint64_t seed = 1; seed <= 40; ++seed) {
     const Workload workload{.files = 1 + static_cast<uint32_t>(seed % 3),

@@ -145,6 +145,34 @@ TEST_CASE("downloads take the disk in turns, and one that left takes none") {
   CHECK(scene.read().first == 6 * Scene::kBlocksPerCell);
 }
 
+TEST_CASE("a plain reader lets one that is close behind have the disk, for a limited time") {
+  constexpr uint32_t kBlocks = 1024 * Scene::kBlocksPerCell;
+  // The reads that the one behind has, before the one in front has its first.
+  const auto reads_before_front = [](uint32_t gap, BlockIndex end_behind,
+                                     Policy policy = Policy::kResident) {
+    Scene scene(std::string(kBlocks / Scene::kBlocksPerCell, '.'), policy);
+    const auto join = [&](BlockRun run) {
+      const DownloadId id = scene.schedule.join({{run}, Demand::Need::kBytes, true});
+      scene.schedule.review(id);
+      return id;
+    };
+    join({gap, kBlocks - gap});
+    const DownloadId behind = join({0, end_behind});
+    uint64_t reads = 0;
+    for (BlockRun run; (run = scene.read()).first < gap; ++reads) {
+      CHECK(scene.schedule.next(behind, run.count).value().run == run);
+      scene.schedule.review(behind);
+    }
+    return reads;
+  };
+  constexpr uint32_t kBlocksPerRead = ReadAhead::kUsualBytes / kMinBlockBytes;
+  CHECK(reads_before_front(10 * kBlocksPerRead, kBlocks) == 10);
+  CHECK(reads_before_front(kBlocks / 10, kBlocks) == Convoys::kMaxReadsLetPass);
+  CHECK(reads_before_front(kBlocks / 8, kBlocks) == 0);                      // Too far behind.
+  CHECK(reads_before_front(10 * kBlocksPerRead, 10 * kBlocksPerRead) == 0);  // Nothing to share.
+  CHECK(reads_before_front(10 * kBlocksPerRead, kBlocks, Policy::kInOrder) == 0);
+}
+
 TEST_CASE("a block in memory waits for its hash, but not for the disk") {
   Scene scene("#");
   const DownloadId id = scene.join("#", Demand::Need::kBytesAndHashes);

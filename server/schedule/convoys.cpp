@@ -1,0 +1,20 @@
+#include "server/schedule/convoys.h"
+
+#include <algorithm>
+
+namespace circus {
+
+bool Convoys::lets_pass(DownloadId id, std::span<const Reader> readers) {
+  const auto front = std::ranges::find(readers, id, &Reader::id);
+  if (front == readers.end()) return false;
+  const uint32_t most_gap = front->lacking->count() / kLeftPerGap;
+  const auto closes_in = [&](const Reader& other) {
+    return other.next < front->next && front->next - other.next < most_gap &&
+           other.lacking->contains(front->next);
+  };
+  if (std::ranges::none_of(readers, closes_in)) return false;
+  const uint64_t since = standing_back_since_.try_emplace(id, reads_).first->second;
+  return reads_ - since < kMaxReadsLetPass;
+}
+
+}  // namespace circus
