@@ -2,7 +2,9 @@
 #include <poll.h>
 #include <sys/socket.h>
 
+#include <array>
 #include <cassert>
+#include <utility>
 
 #include "common/loop/backend.h"
 
@@ -14,10 +16,23 @@ namespace {
 constexpr unsigned kRingEntries = 256;
 constexpr unsigned kNeededFeatures =
     IORING_FEAT_NODROP | IORING_FEAT_FAST_POLL | IORING_FEAT_EXT_ARG;
+// From best to worst. With the first (Linux 6.1), completions are worked off together when the loop
+// asks for them, instead of interrupting it one by one. Such a ring belongs to the thread that
+// enables it. The second needs Linux 5.19.
+constexpr std::array<unsigned, 3> kRingModes = {
+    IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_R_DISABLED,
+    IORING_SETUP_COOP_TASKRUN, 0};
+
+// Enabling a ring needs this call, which a sandbox may forbid while it allows the others.
+bool may_register(io_uring& ring) {
+  io_uring_probe probe{};
+  return io_uring_register_probe(&ring, &probe, 0) == 0;
+}
 
 class UringBackend final : public Backend {
  public:
-  explicit UringBackend(const io_uring& ring) : ring_(ring) {}
+  explicit UringBackend(const io_uring& ring)
+      : ring_(ring), disabled_((ring.flags & IORING_SETUP_R_DISABLED) != 0) {}
   UringBackend(const UringBackend&) = delete;
   UringBackend& operator=(const UringBackend&) = delete;
   ~UringBackend() override { io_uring_queue_exit(&ring_); }
@@ -55,6 +70,7 @@ class UringBackend final : public Backend {
     const auto nanoseconds = std::chrono::nanoseconds(reaped_.empty() ? timeout : 0ns).count();
     __kernel_timespec limit{nanoseconds / std::nano::den, nanoseconds % std::nano::den};
     io_uring_cqe* first = nullptr;
+    claim_ring();
     // Its errors are a time-out, a signal, or a full completion queue, which reap() relieves.
     io_uring_submit_and_wait_timeout(&ring_, &first, 1, &limit, nullptr);
     reap();
@@ -63,9 +79,17 @@ class UringBackend final : public Backend {
   }
 
  private:
+  // The loop may run on another thread than the one that made it.
+  void claim_ring() {
+    if (!std::exchange(disabled_, false)) return;
+    // liburing 2.3 declares io_uring_enable_rings() but does not export it.
+    io_uring_register(ring_.ring_fd, IORING_REGISTER_ENABLE_RINGS, nullptr, 0);
+  }
+
   io_uring_sqe* next_entry() {
     for (;;) {
       if (io_uring_sqe* const entry = io_uring_get_sqe(&ring_)) return entry;
+      claim_ring();
       io_uring_submit(&ring_);
       reap();
     }
@@ -83,6 +107,7 @@ class UringBackend final : public Backend {
   }
 
   io_uring ring_;
+  bool disabled_;
   std::vector<IoRequest*> reaped_;
 };
 
@@ -90,13 +115,16 @@ class UringBackend final : public Backend {
 
 Result<std::unique_ptr<Backend>> make_uring_backend() {
   io_uring ring{};
-  int status = io_uring_queue_init(kRingEntries, &ring, IORING_SETUP_COOP_TASKRUN);
-  if (status == -EINVAL) status = io_uring_queue_init(kRingEntries, &ring, 0);  // Before 5.19.
+  int status = -EINVAL;
+  for (const unsigned mode : kRingModes) {
+    if (status == -EINVAL) status = io_uring_queue_init(kRingEntries, &ring, mode);
+  }
   if (status < 0) return fail_errno("set up", "io_uring", -status);
   auto backend = std::make_unique<UringBackend>(ring);
   if ((ring.features & kNeededFeatures) != kNeededFeatures) {
     return fail("cannot set up io_uring: it needs Linux 5.11 or later");
   }
+  if (!may_register(ring)) return fail("cannot set up io_uring: io_uring_register is forbidden");
   return std::unique_ptr<Backend>(std::move(backend));
 }
 
