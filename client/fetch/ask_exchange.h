@@ -58,7 +58,7 @@ class AskExchange final : private Transfer::Receiver {
 
   Report report_;
   std::unique_ptr<Body> body_;
-  std::optional<Refusal> refusal_;
+  std::optional<RefusedResponse> refusal_;
   StallWatch stall_{stall_timeout_};
   Duration silent_{};  // Since the last headway, however small. Counted in ticks.
   const Instant started_ = Clock::now();

@@ -50,7 +50,7 @@ class Document final : private Transfer::Receiver {
 
   RetryPolicy retries_;
   Reply reply_;
-  std::optional<Refusal> refusal_;
+  std::optional<RefusedResponse> refusal_;
   StallWatch stall_{rules_.stall_timeout};
   Timer ticker_;
   Timer retry_timer_;

@@ -46,11 +46,11 @@ Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head, std::s
   return {{fault, std::move(message), advice}, may_pass(method, head.status), head.retry_after};
 }
 
-bool Refusal::take_body(std::string_view bytes) {
+bool RefusedResponse::take_body(std::string_view bytes) {
   body_ += bytes.substr(0, kMaxCauseBytes);
   return body_.size() < kMaxCauseBytes;
 }
 
-Setback Refusal::setback() const { return refusal(method_, head_, body_); }
+Setback RefusedResponse::setback() const { return refusal(method_, head_, body_); }
 
 }  // namespace circus

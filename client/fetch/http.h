@@ -54,9 +54,9 @@ inline constexpr size_t kMaxCauseBytes = 300;
                               std::string_view body);
 
 // An answer with a status that its request has no use for, and the start of its body.
-class Refusal {
+class RefusedResponse {
  public:
-  Refusal(OutgoingRequest::Method method, ReceivedHead head)
+  RefusedResponse(OutgoingRequest::Method method, ReceivedHead head)
       : method_(method), head_(std::move(head)) {}
 
   // Returns whether more of the body is of use.
