@@ -19,19 +19,12 @@ struct SumLine {
   Checksum checksum;
 };
 
-std::string_view after_blanks(std::string_view text) {
-  for (text = trim(text); text.starts_with(kUnbreakableSpace);) {
-    text = trim(text.substr(kUnbreakableSpace.size()));
-  }
-  return text;
-}
-
 // Takes the first word off the text.
 std::string_view take_word(std::string_view& text) {
   const size_t end =
       std::min({text.find_first_of(kBlanks), text.find(kUnbreakableSpace), text.size()});
   const std::string_view word = text.substr(0, end);
-  text = after_blanks(text.substr(end));
+  text = without_blanks(text.substr(end));
   return word;
 }
 
@@ -47,7 +40,7 @@ std::optional<SumLine> read_bsd(std::string_view line) {
   const size_t open = line.find('(');
   const size_t close = line.rfind(')', equals);
   if (equals == kNowhere || close == kNowhere || open > close) return std::nullopt;
-  const auto checksum = tagged(line.substr(0, open), after_blanks(line.substr(equals + 1)));
+  const auto checksum = tagged(line.substr(0, open), without_blanks(line.substr(equals + 1)));
   if (!checksum) return std::nullopt;
   return SumLine{line.substr(open + 1, close - open - 1), *checksum};
 }
@@ -81,8 +74,9 @@ std::string listed_path(std::string_view text, bool escaped) {
   if (text == "-" || text == "stdin") return "";
   std::string path = escaped ? unescaped(text) : std::string(text);
   if (!escaped) std::ranges::replace(path, '\\', '/');  // It was written on Windows.
-  while (path.starts_with("./")) path.erase(0, 2);
-  return path;
+  std::string_view bare = path;
+  while (bare.starts_with("./")) bare.remove_prefix(2);
+  return std::string(bare);
 }
 
 std::string last_name_key(std::string_view path) { return to_lower(split(path, '/').back()); }

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "client/get/server_name.h"
-#include "client/tree/tree_file.h"
+#include "client/output/paths.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
 

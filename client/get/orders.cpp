@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <filesystem>
 
-#include "client/tree/tree_file.h"
+#include "client/output/paths.h"
 #include "proto/cues.h"
 #include "proto/text.h"
 #include "proto/url_path.h"

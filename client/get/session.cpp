@@ -5,6 +5,7 @@
 #include "client/get/signals.h"
 #include "client/get/summary.h"
 #include "client/output/discard.h"
+#include "client/output/paths.h"
 #include "client/output/stream_sink.h"
 #include "common/units.h"
 #include "proto/cues.h"

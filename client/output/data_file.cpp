@@ -7,6 +7,7 @@
 
 #include <algorithm>
 
+#include "client/output/attributes.h"
 #include "common/file_io.h"
 #include "common/units.h"
 #include "proto/text.h"
@@ -17,7 +18,6 @@ namespace {
 // Filling the page cache costs more CPU than receiving and hashing together. Smaller files go
 // through it all the same, to be there for whoever reads them next.
 constexpr uint64_t kMinDirectFileBytes = 64 * kMiB;
-constexpr uint64_t kStatBlockBytes = 512;
 
 }  // namespace
 
@@ -45,7 +45,7 @@ Result<> DataFile::resize(uint64_t file_bytes) {
   if (fstat(fd(), &before) != 0) return fail_errno("examine", name_);
 
   // A reservation that cannot succeed would fill the disk for everybody else before it failed.
-  const uint64_t needed = file_bytes - std::min(file_bytes, before.st_blocks * kStatBlockBytes);
+  const uint64_t needed = file_bytes - std::min(file_bytes, allocated_bytes(before));
   struct statvfs disk{};
   if (fstatvfs(fd(), &disk) == 0 && disk.f_blocks > 0 && disk.f_bfree * disk.f_frsize < needed) {
     return fail(

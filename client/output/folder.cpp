@@ -4,6 +4,7 @@
 
 #include <cstdio>
 
+#include "client/output/paths.h"
 #include "proto/text.h"
 
 namespace circus {
@@ -15,9 +16,7 @@ Result<Folder> Folder::open(const std::string& path) {
   return Folder(std::move(folder), path);
 }
 
-std::string Folder::path_of(const std::string& name) const {
-  return path_.empty() || path_.ends_with('/') ? path_ + name : path_ + "/" + name;
-}
+std::string Folder::path_of(const std::string& name) const { return join_path(path_, name); }
 
 Result<std::optional<struct stat>> Folder::examine(const std::string& name) const {
   struct stat status{};

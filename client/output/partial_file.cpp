@@ -5,7 +5,9 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "client/output/attributes.h"
 #include "client/output/journal.h"
+#include "client/output/label.h"
 #include "common/file_io.h"
 #include "proto/text.h"
 
@@ -17,8 +19,6 @@ constexpr size_t kMaxStemBytes = 120;
 constexpr size_t kStemHashDigits = 24;
 // Each further attempt means that yet another download of this target has just started or ended.
 constexpr int kMaxLockAttempts = 8;
-constexpr mode_t kPermissionBits = 0777;
-constexpr mode_t kOwnerReadWrite = 0600;
 
 std::string stem_for(std::string_view name) {
   if (name.size() <= kMaxStemBytes) return std::string(name);
@@ -41,8 +41,7 @@ Result<> PartialFile::open_folder() {
   folder_ = std::move(*folder);
   const auto target = examine_target();
   if (!target) return fail(target.error());
-  // What replaces a private file is private from its first byte.
-  if (*target) helper_mode_ = ((*target)->st_mode & helper_mode_) | kOwnerReadWrite;
+  helper_mode_ = hidden_file_mode(*target);
   return {};
 }
 
@@ -192,11 +191,10 @@ Result<> PartialFile::commit(uint64_t file_bytes, std::optional<FileTime> modifi
     }
   }
   const int fd = data_->fd();
-  // Some file systems have no times, owners or modes to set, and the bytes are right without them.
   if (modified) set_modified_time(fd, *modified);
   if (provenance_) write_label(fd, *provenance_);
-  const mode_t mode = *replaced ? (*replaced)->st_mode & kPermissionBits : 0;
-  if (*replaced) fchmod(fd, mode | kOwnerReadWrite);  // Until the rename, a resume must open it.
+  // Until the rename, a resume must be able to open it.
+  if (*replaced) fchmod(fd, ((*replaced)->st_mode & ACCESSPERMS) | S_IRUSR | S_IWUSR);
   if (auto synced = data_->sync(); !synced) return synced;
 
   if (!folder_->names(names_.partial, fd) || data_->size_bytes() != file_bytes) {
@@ -207,10 +205,7 @@ Result<> PartialFile::commit(uint64_t file_bytes, std::optional<FileTime> modifi
   journal_.reset();
   folder_->remove(names_.journal);
   if (auto renamed = folder_->rename(names_.partial, target_.name); !renamed) return renamed;
-  if (*replaced) {
-    [[maybe_unused]] const int owned = fchown(fd, (*replaced)->st_uid, (*replaced)->st_gid);
-    fchmod(fd, mode);
-  }
+  if (*replaced) inherit_owner_and_mode(fd, **replaced);
   data_.reset();
   return folder_->sync();
 }

@@ -63,7 +63,7 @@ class PartialFile final : public Sink {
   std::optional<DataFile> data_;
   std::optional<StandingFile> older_;
   std::optional<Hash> provenance_;
-  mode_t helper_mode_ = 0666;
+  mode_t helper_mode_ = 0;
   bool worth_keeping_ = false;
   Descriptor journal_;
   uint64_t journal_bytes_ = 0;

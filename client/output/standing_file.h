@@ -31,9 +31,4 @@ class StandingFile {
   struct stat status_;
 };
 
-// Both do nothing where the file system cannot.
-void set_modified_time(int fd, FileTime modified);
-// Marks a file, in an extended attribute, for as long as it keeps its present modification time.
-void write_label(int fd, const Hash& provenance);
-
 }  // namespace circus

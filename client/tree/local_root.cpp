@@ -5,6 +5,7 @@
 
 #include <algorithm>
 
+#include "client/output/attributes.h"
 #include "common/descriptor.h"
 #include "common/file_io.h"
 #include "proto/merkle.h"
@@ -38,8 +39,7 @@ Result<std::optional<Hash>> local_root(const std::string& path) {
 
   struct stat after{};
   if (fstat(file.get(), &after) != 0) return fail_errno("examine", path);
-  if (after.st_size != before.st_size || after.st_mtim.tv_sec != before.st_mtim.tv_sec ||
-      after.st_mtim.tv_nsec != before.st_mtim.tv_nsec) {
+  if (after.st_size != before.st_size || modified_time(after) != modified_time(before)) {
     return changed();
   }
   return merkle_root(geometry, hashes);

@@ -6,13 +6,13 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "client/output/attributes.h"
 #include "client/output/partial_file.h"
+#include "client/output/paths.h"
 #include "proto/text.h"
 
 namespace circus {
 namespace {
-
-constexpr uint64_t kBytesPerStatBlock = 512;
 
 // Gives whether it is there.
 Result<bool> check_folder(const std::string& path, bool is_top) {
@@ -37,12 +37,11 @@ void plan_file(const ListingEntry& entry, std::string path, const Folder* folder
   const uint64_t old_bytes = old && S_ISREG(old->st_mode) ? old->st_size : 0;
   TreeFile file{std::move(path), std::min(entry.size, kMaxFileBytes),
                 old && S_ISREG(old->st_mode) && old_bytes == entry.size};
-  if (rules.trust_times && file.may_be_held && old->st_mtim.tv_sec == entry.modified.seconds &&
-      old->st_mtim.tv_nsec == entry.modified.nanoseconds) {
+  if (rules.trust_times && file.may_be_held && modified_time(*old) == entry.modified) {
     return plan.trusted_files.push_back(std::move(file));
   }
   const auto partial = examine(HelperNames(entry.name).partial);
-  const uint64_t taken_bytes = old_bytes + (partial ? partial->st_blocks * kBytesPerStatBlock : 0);
+  const uint64_t taken_bytes = old_bytes + (partial ? allocated_bytes(*partial) : 0);
   plan.needed_bytes += file.listed_bytes - std::min(file.listed_bytes, taken_bytes);
   plan.files.push_back(std::move(file));
 }

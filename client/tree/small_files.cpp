@@ -8,7 +8,9 @@
 #include <map>
 
 #include "client/fetch/digest.h"
+#include "client/output/attributes.h"
 #include "client/output/partial_file.h"
+#include "client/output/paths.h"
 #include "client/tree/local_root.h"
 #include "common/file_io.h"
 
@@ -17,7 +19,6 @@ namespace {
 
 // syncfs also waits for what other programs have written, which a few files are not worth.
 constexpr size_t kMinFilesForSyncfs = 16;
-constexpr mode_t kModeBits = 0777;
 
 // Elsewhere, as on FUSE, syncfs may return without the data having reached a disk.
 bool syncfs_is_enough(int fd) {
@@ -58,10 +59,7 @@ class Draft {
 
   [[nodiscard]] bool publish() {
     published_ = folder_->rename(helpers_.partial, name_).has_value();
-    if (published_ && replaced_) {
-      [[maybe_unused]] const int owned = fchown(fd(), replaced_->st_uid, replaced_->st_gid);
-      fchmod(fd(), replaced_->st_mode & kModeBits);
-    }
+    if (published_ && replaced_) inherit_owner_and_mode(fd(), *replaced_);
     return published_;
   }
 
@@ -71,8 +69,7 @@ class Draft {
 
  private:
   bool lock() {
-    const mode_t mode = replaced_ ? (replaced_->st_mode & 0666U) | 0600U : 0666U;
-    auto file = folder_->create_file(helpers_.partial, mode);
+    auto file = folder_->create_file(helpers_.partial, hidden_file_mode(replaced_));
     const bool left_over = !file && file.error().code == EEXIST;
     if (left_over) file = folder_->open_file(helpers_.partial);
     if (!file || (flock(file->get(), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)) return false;
@@ -141,8 +138,7 @@ class BatchWriter {
       const auto bytes = read_file(folder.path_of(name), answer.size_bytes);
       if (!bytes || !has_checksum({*bytes}, *file.checksum)) return false;
     }
-    if (old.st_mtim.tv_sec != answer.modified.seconds ||
-        old.st_mtim.tv_nsec != answer.modified.nanoseconds) {
+    if (modified_time(old) != answer.modified) {
       set_modified_time(folder.open_to_read(name).get(), answer.modified);
     }
     return true;
