@@ -53,8 +53,8 @@ client_lib = static_library('client',
 
 client_dep = declare_dependency(link_with: client_lib, dependencies: common_dep)
 
-# The parts of the command that unit tests reach.
-get_parsers = files('get/checksum_list.cpp', 'get/server_name.cpp')
+# The parts of the command that unit tests and fuzzers reach.
+get_parsers = files('get/checksum_list.cpp', 'get/orders.cpp', 'get/server_name.cpp')
 
 picker_lib = static_library('swarm-picker',
   files(
@@ -85,7 +85,6 @@ programs += executable('circus-get',
     'get/main.cpp',
     'get/name_keeper.cpp',
     'get/options.cpp',
-    'get/orders.cpp',
     'get/print_roots.cpp',
     'get/reporter.cpp',
     'get/session.cpp',

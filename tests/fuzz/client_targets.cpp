@@ -1,12 +1,21 @@
 // What circus-get and circus-mount parse: answers, stored formats, and a user's files.
 
+#include <algorithm>
+#include <set>
+
+#include "client/fetch/credentials.h"
+#include "client/fetch/netrc.h"
 #include "client/fetch/plain_offer.h"
 #include "client/fetch/stream_reader.h"
 #include "client/fetch/url.h"
+#include "client/fetch/url_secrets.h"
+#include "client/fetch/web_page.h"
 #include "client/get/checksum_list.h"
+#include "client/get/orders.h"
 #include "client/get/server_name.h"
 #include "client/mount/fstab_options.h"
 #include "client/output/journal.h"
+#include "client/output/label.h"
 #include "client/prefetch/successor_graph.h"
 #include "client/tree/filter.h"
 #include "proto/batch.h"
@@ -75,36 +84,133 @@ void batch_answers(std::string_view input) {
   }
 }
 
+void require_printable(std::string_view message) {
+  require(std::ranges::none_of(message, [](unsigned char byte) { return byte < ' '; }));
+}
+
 void response_head(std::string_view input) {
-  if (const auto name = name_in_disposition(input)) require_safe_name(*name);
+  if (const auto name = name_in_disposition(input)) {
+    require_safe_name(*name);
+    require_printable(*name);
+    require(!name->starts_with('.'));
+  }
   const std::string value(input);
   const PlainOffer offer = PlainOffer::from(
       {.status = 206,
        .headers = {{"Content-Range", value}, {"ETag", value}, {"Last-Modified", value}}});
-  require(!offer.range || offer.range->end() >= offer.range->offset);
+  require(!offer.range || (offer.range->size > 0 && offer.range->end() <= kMaxFileBytes));
+  require(!offer.contradicts(offer));
 }
 
+void error_body(std::string_view input) {
+  require_same_however_cut(input, [](auto pieces) {
+    Refusal refusal(OutgoingRequest::Method::kGet, {.status = 500, .media_type = "text/plain"});
+    for (const std::string_view piece : pieces) {
+      if (!refusal.take_body(piece)) break;
+    }
+    std::string message = refusal.setback().error.message;
+    require_printable(message);
+    return message;
+  });
+  if (starts_like_page(input)) require(input.find('<') != std::string_view::npos);
+}
+
+// Stands where a secret goes.
+constexpr std::string_view kSecret = "hunter2";
+
+bool holds_secret(std::string_view text) { return text.find(kSecret) != std::string_view::npos; }
+
 void url(std::string_view input) {
-  (void)without_password(input);
-  const auto parsed = Url::parse("http://u:p@host/a/b")->resolve(input);
-  for (const auto& each : {parsed, Url::parse(std::string(input))}) {
+  const Url base = Url::parse("http://u:" + std::string(kSecret) + "@host/a/b").value();
+  const auto resolved = base.resolve(input);
+  for (const auto& each : {resolved, Url::parse(std::string(input))}) {
+    if (!each) require_printable(each.error().message);
     if (const auto name = each ? each->file_name() : fail("")) require_safe_name(*name);
+  }
+  // A host's name may come out in other letters than it went in.
+  if (!resolved || holds_secret(resolved->origin) || holds_secret(input)) return;
+  require(holds_secret(resolved->full) == (resolved->origin == base.origin));
+  require(!holds_secret(resolved->shown));
+}
+
+void url_secrets(std::string_view input) {
+  const std::string masked = with_secrets_masked(input);
+  require(with_secrets_masked(masked) == masked);
+  if (holds_secret(input)) return;
+  const std::string query = "http://h/f?" + std::string(input);
+  const std::string signed_url = query + "&X-Amz-Signature=" + std::string(kSecret);
+  require(!holds_secret(with_secrets_masked(signed_url)));
+  require(!holds_secret(without_password(signed_url)));
+  require(without_signing(signed_url) == without_signing(query + "&X-Amz-Signature=other"));
+}
+
+void url_list(std::string_view input) {
+  const auto lines = text_lines(input, "list");
+  const Placement placement{.folder = "top"};
+  OrderBook book(placement);
+  if (!lines) return;
+  if (const auto added = book.add_list(*lines, "list", true); !added) {
+    return require_printable(added.error().message);
+  }
+  std::set<std::string> fixed_paths;
+  for (const Order& order : book.orders()) {
+    require(order.path.starts_with("top/"));
+    require(order.path == order.target->folder + "/" + order.target->name);
+    for (const std::string_view name : split(order.path, '/')) require_safe_name(name);
+    require(("/" + order.chosen_path).find("/.") == std::string::npos);
+    require(order.naming != Naming::kFixed || fixed_paths.insert(order.path).second);
+  }
+}
+
+void header_line(std::string_view input) {
+  const Url trusted{.origin = "http://a:80"};
+  Credentials credentials;
+  credentials.trust(trusted);
+  if (const auto added = credentials.add_header(input); !added) {
+    return require_printable(added.error().message);
+  }
+  const auto lines = credentials.headers_for(trusted, {"Range: bytes=0-0"});
+  require(lines.size() == 2 && lines[0].find_first_of("\r\n") == std::string::npos);
+  for (const std::string& line : credentials.headers_for({.origin = "http://b:80"}, {})) {
+    require(to_lower(line).starts_with("user-agent"));
+  }
+}
+
+void netrc(std::string_view input) {
+  const std::string text(input);
+  require(!netrc_names_host("default login a password b\n" + text, "host"));
+  require(netrc_names_host("machine host login a password b\n" + text, "host"));
+  if (!netrc_names_host(text, "host")) return;
+  for (const char* const word : {"machine", "host", "login", "password"}) {
+    require(to_lower(text).find(word) != std::string::npos);
   }
 }
 
 void checksum_file(std::string_view input) {
-  (void)Checksum::parse(input);
-  const auto lines = text_lines(input, "file");
-  if (const auto list = lines ? ChecksumList::parse(*lines, "file") : fail("")) {
-    (void)list->for_file("/a/b", "b", true);
-    (void)list->for_tree_file("/a/", "b");
+  if (const auto checksum = Checksum::parse(input)) {
+    require(Checksum::parse(checksum->text()) == *checksum);
   }
+  const auto lines = text_lines(input, "file");
+  const auto list = lines ? ChecksumList::parse(*lines, "file") : fail("");
+  if (!list) return;
+  const auto alone = list->for_file("/a/b", "b", true);
+  if (!alone) require_printable(alone.error().message);
+  const Checksum* const in_tree = list->for_tree_file("/a/", "b");
+  if (in_tree != nullptr && list->check_agreement()) require(alone == *in_tree);
 }
 
 void glob(std::string_view input) {
-  Filter filter;
-  if (filter.include(input) && filter.wants("a/b/c.bin", false))
-    require(filter.may_want_inside("a/b"));
+  Filter including;
+  Filter excluding;
+  if (!including.include(input) || !excluding.exclude(input)) return;
+  const bool matches = including.wants("a/b/c.bin", false);
+  require(excluding.wants("a/b/c.bin", false) != matches);
+  require(!matches || including.may_want_inside("a/b"));
+  require(matches || excluding.may_want_inside("a/b"));
+}
+
+void label(std::string_view input) {
+  if (const auto decoded = decode_label(input)) require(input.starts_with(encode_label(*decoded)));
 }
 
 void journal(std::string_view input) {
@@ -166,6 +272,17 @@ std::vector<Target> targets() {
       {"response-head",
        response_head,
        {"attachment; filename=\"a\\\"b\"; filename*=UTF-8''%C3%A9", "bytes 1-2/3", "bytes */3"}},
+      {"error-body", error_body, {" no such file\r\nmore", "<?xml?><html>"}},
+      {"url-secrets", url_secrets, {"id=7&access_token=a&se=1&sig=b#top", "'http://u:p@h/?key=1'"}},
+      {"url-list",
+       url_list,
+       {"# c\r\n\"http://h/a b\" # c\nh:1/get?id=7\n  out=./d/e\n<https://h/%41.iso>\n"}},
+      {"header-line", header_line, {"X-Key: 1", "User-Agent;", "Range: 1"}},
+      {"netrc",
+       netrc,
+       {"# c\nmachine a login x password \"y \\\" z\"\r\nmachine HOST login x password y\n"
+        "macdef m\n\ndefault login x password y"}},
+      {"label", label, {encode_label({hash, {1, 2}})}},
       {"url", url, {"https://u:p@[::1]:80/a b/%41?q#f", "../c", "host/x"}},
       {"checksum-file",
        checksum_file,
