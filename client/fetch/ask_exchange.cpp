@@ -26,9 +26,12 @@ OutgoingRequest::Method method_of(const Ask& ask) {
                                       : OutgoingRequest::Method::kGet;
 }
 
-OutgoingRequest request_for(const Ask& ask, const Geometry& geometry) {
-  OutgoingRequest request{
-      .method = method_of(ask), .url = ask.url, .headers = ask.headers, .peer = ask.peer};
+OutgoingRequest request_for(const Ask& ask, const Geometry& geometry, Duration stall_timeout) {
+  OutgoingRequest request{.method = method_of(ask),
+                          .url = ask.url,
+                          .headers = ask.headers,
+                          .peer = ask.peer,
+                          .stall_timeout = stall_timeout};
   request.headers.emplace_back("Accept-Encoding: identity");
   if (ask.kind == Ask::Kind::kRange) {
     const ByteRange range = geometry.range_of(ask.want.runs.front());
@@ -58,7 +61,7 @@ AskExchange::AskExchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stal
       notify_(std::move(notify)),
       on_end_(std::move(on_end)),
       ticker_(engine, [this] { tick(); }) {
-  transfer_.emplace(engine, request_for(ask_, copy.ledger().geometry()),
+  transfer_.emplace(engine, request_for(ask_, copy.ledger().geometry(), stall_timeout),
                     static_cast<Receiver&>(*this));
   ticker_.start(kTick);
 }

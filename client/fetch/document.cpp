@@ -23,6 +23,7 @@ Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
       retries_(rules_.retry, std::random_device()()),
       ticker_(engine, [this] { tick(); }),
       retry_timer_(engine, [this] { start(); }) {
+  request_.stall_timeout = rules_.stall_timeout;
   start();
 }
 

@@ -43,7 +43,7 @@ class Document final : private Transfer::Receiver {
   void on_end(std::optional<Setback> setback) override;
 
   Engine& engine_;
-  const OutgoingRequest request_;
+  OutgoingRequest request_;
   const Rules rules_;
   const std::function<void(const std::string&)> notify_;
   std::function<void(Reply)> on_done_;

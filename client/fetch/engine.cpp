@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <new>
+#include <stdexcept>
 #include <utility>
 
 #include "client/fetch/transfer.h"
@@ -20,6 +21,12 @@ constexpr Duration kRateBurst = 50ms;
 constexpr Duration kMaxPollWait = 1s;
 // Left alone, libcurl closes idle connections as soon as few transfers are running.
 constexpr long kMaxKeptConnections = 64;
+
+// After a failure libcurl cannot go on with any transfer. The cause is a lack of memory, or a call
+// from inside one of its callbacks.
+void expect_success(CURLMcode code) {
+  if (code != CURLM_OK) throw std::runtime_error(curl_multi_strerror(code));
+}
 
 }  // namespace
 
@@ -54,7 +61,7 @@ void Engine::run() {
     fire_timers();
     resume_transfers();
     int running = 0;
-    curl_multi_perform(multi_, &running);
+    expect_success(curl_multi_perform(multi_, &running));
     end_transfers();
   }
 }
@@ -68,8 +75,8 @@ void Engine::poll() {
   std::vector<curl_waitfd> waits;
   waits.reserve(watched_.size());
   for (const auto& entry : watched_) waits.push_back({entry.first, CURL_WAIT_POLLIN, 0});
-  curl_multi_poll(multi_, waits.data(), static_cast<unsigned>(waits.size()), poll_timeout_ms(),
-                  nullptr);
+  expect_success(curl_multi_poll(multi_, waits.data(), static_cast<unsigned>(waits.size()),
+                                 poll_timeout_ms(), nullptr));
   // libcurl does not pass on that a descriptor has failed, so each is left to find out by reading.
   for (const curl_waitfd& wait : waits) {
     const auto entry = watched_.find(wait.fd);
@@ -117,6 +124,10 @@ void Engine::finish_jobs() {
   }
 }
 
+void Engine::add_handle(void* easy) { expect_success(curl_multi_add_handle(multi_, easy)); }
+
+void Engine::remove_handle(void* easy) { expect_success(curl_multi_remove_handle(multi_, easy)); }
+
 // With no job running, every buffer is one that some transfer has yet to fill: waiting frees none.
 bool Engine::has_room(size_t buffers) const {
   return buffers_.spare_buffers() >= buffers || unfinished_jobs_ == 0;
@@ -150,9 +161,9 @@ void Engine::end_transfers() {
   int queued = 0;
   while (const CURLMsg* const message = curl_multi_info_read(multi_, &queued)) {
     if (message->msg != CURLMSG_DONE) continue;
-    Transfer* transfer = nullptr;
+    char* transfer = nullptr;
     curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &transfer);
-    transfer->end(message->data.result);
+    reinterpret_cast<Transfer*>(transfer)->end(message->data.result);
   }
 }
 

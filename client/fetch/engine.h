@@ -105,6 +105,8 @@ class Engine {
   void fire_timers();
   [[nodiscard]] int poll_timeout_ms() const;
 
+  void add_handle(void* easy);
+  void remove_handle(void* easy);
   // Whether a transfer may take this many bytes now. If so, they are charged to the rate limit.
   [[nodiscard]] bool admit(size_t bytes);
   [[nodiscard]] bool has_room(size_t buffers) const;

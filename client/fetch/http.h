@@ -27,6 +27,7 @@ struct OutgoingRequest {
   bool accept_gzip = false;     // The receiver gets the bytes decoded.
   bool new_connection = false;  // The kept ones may be dead.
   std::optional<PeerAccess> peer;
+  std::optional<Duration> stall_timeout;  // The sender's. A host's addresses share it.
   bool carries_file_data = true;  // Otherwise neither the rate limit nor the disk holds it up.
 };
 

@@ -14,7 +14,8 @@ namespace circus {
 // For as long as it lives, sees the head of each response to a URL before its receiver does.
 class HeadWatch {
  public:
-  // If `allows` says no, that transfer ends without a head. It may destroy no transfer or watch.
+  // If `allows` says no, that transfer ends without a head. It may make or destroy no transfer
+  // or watch.
   HeadWatch(Engine& engine, std::string url, std::function<bool(const ReceivedHead&)> allows);
   HeadWatch(const HeadWatch&) = delete;
   HeadWatch& operator=(const HeadWatch&) = delete;
@@ -32,7 +33,8 @@ class HeadWatch {
 // and has no time limit of its own. Destroying it cuts the connection, with no further call.
 class Transfer {
  public:
-  // No call may destroy a transfer, this one or another, except on_end.
+  // Only on_end may make or destroy a transfer, this one or another: the others come from
+  // inside libcurl.
   class Receiver {
    public:
     // These two return whether to go on.
@@ -57,19 +59,16 @@ class Transfer {
   friend class Engine;
 
   void start();
-  void configure_access();
-  void configure_peer_access();
-  void configure_request();
   // Where the response sends us instead, if it is a redirect to follow.
   [[nodiscard]] std::optional<std::string> location() const;
   // Returns why it cannot be followed, if so.
   [[nodiscard]] std::optional<Setback> follow(std::string_view location);
-  static size_t on_write(char* bytes, size_t, size_t size, void* self);
+  static size_t on_head_line(char* bytes, size_t, size_t size, void* self) noexcept;
+  static size_t on_write(char* bytes, size_t, size_t size, void* self) noexcept;
   void deliver_head();
   void resume();
   void end(int curl_code);
   void detach();
-  [[nodiscard]] Setback setback_for(int curl_code) const;
 
   Engine& engine_;
   Receiver& receiver_;
@@ -80,6 +79,8 @@ class Transfer {
   void* easy_;                // libcurl's handle.
   curl_slist* headers_ = nullptr;
   std::array<char, 256> error_text_{};
+  size_t head_lines_ = 0;
+  bool head_is_whole_ = false;
   bool head_delivered_ = false;
   bool paused_ = false;
   bool stopped_ = false;

@@ -93,7 +93,8 @@ Result<Url> Url::resolve(std::string_view reference) const {
   if (auto set = go_to(url, reference); !set) return fail(set.error());
   if (!(user.empty() && password.empty()) && origin_of(url) == origin) {
     curl_url_set(url.get(), CURLUPART_USER, user.c_str(), 0);
-    curl_url_set(url.get(), CURLUPART_PASSWORD, password.c_str(), 0);
+    // An empty one would keep netrc's from being used.
+    curl_url_set(url.get(), CURLUPART_PASSWORD, password.empty() ? nullptr : password.c_str(), 0);
   }
   return take_apart(url);
 }

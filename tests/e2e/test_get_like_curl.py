@@ -112,6 +112,41 @@ def test_a_netrc_default_stays_behind(entry, sent, start_site, scratch):
         == [basic("me:secret"), sent]
 
 
+def test_a_user_in_the_url_keeps_its_netrc_password_after_a_redirect(start_site, scratch):
+    site = start_site({"/near": "/f"})
+    (scratch / "netrc").write_text("machine 127.0.0.1 login me password secret\n")
+    get(site.url("near").replace("//", "//me@"), "-o", "/dev/null",
+        "--netrc-file", scratch / "netrc")
+    assert [request.headers["Authorization"] for request in site.seen] == [basic("me:secret")] * 2
+
+
+def test_a_broken_netrc_is_not_blamed_on_the_server(start_site, scratch):
+    (scratch / "netrc").write_text('machine a login me password "unclosed\n')
+    done = get(start_site().url("f"), "-o", "/dev/null", "--netrc-file", scratch / "netrc",
+               code=exits.LOCAL_FILE)
+    assert "--no-netrc" in done.messages and "trying again" not in done.messages
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_that_wants_a_password(scheme, start_web_server):
+    proxy = start_web_server(lambda request: request.reply(407, Content_Length=0))
+    done = get(f"{scheme}://localhost:{proxy.server.server_port}/f", "-o", "/dev/null",
+               "-x", proxy.url(""), code=exits.DENIED)
+    assert "407" in done.messages and "trying again" not in done.messages
+
+
+def test_a_silent_address_is_passed_over(needs_root, start_server, served, scratch):
+    publish(served / "f", b"x")
+    port = start_server(listen="127.0.0.2:0").port
+    (scratch / "hosts").write_text("127.0.0.1 twin.test\n127.0.0.2 twin.test\n")
+    # With its queue full, a listener answers nobody.
+    with (socket.create_server(("127.0.0.1", port), backlog=0),
+          socket.create_connection(("127.0.0.1", port))):
+        run("unshare", "--mount", "sh", "-c", 'mount --bind "$0" /etc/hosts && exec "$@"',
+            scratch / "hosts", CIRCUS_GET, f"twin.test:{port}/f", "-o", "/dev/null", "-T", "2s",
+            env={"RESOLV_MULTI": "on", "no_proxy": "*"})
+
+
 def test_a_redirect_that_sets_a_cookie(start_web_server, downloads):
     def answer(request):
         if request.headers["Cookie"] == "seen=1":

@@ -39,6 +39,22 @@ def start_script(start_web_server):
     return start
 
 
+@pytest.mark.parametrize("sent", [
+    b"HTTP/1.1 200 OK\r\n", b"HTTP/1.1 200 OK\r\nETag: \"1\"\r\nContent-Le",
+    b"HTTP/1.1 103 Early Hints\r\n\r\nHTTP/1.1 200 OK\r\n"])
+def test_a_head_that_is_cut_is_not_an_empty_file(sent, start_script, downloads):
+    publish(downloads / "f", b"mine")
+    url = start_script(lambda request: request.wfile.write(sent)).url("f")
+    done = get(url, "-d", downloads, "--retry", 0, code=exits.NETWORK)
+    assert "closed before the end" in done.messages
+    assert (downloads / "f").read_bytes() == b"mine"
+
+
+def test_a_head_has_a_limit(start_script, downloads):
+    web = start_script(lambda request: whole(request, **{f"X_{n}": n for n in range(1000)}))
+    assert "1000 headers" in get(web.url("f"), "-d", downloads, code=exits.SERVER_ERROR).messages
+
+
 def test_a_page_does_not_replace_a_file(start_script, downloads):
     url = start_script(whole, page).url("f")
     get(url, "-d", downloads)
