@@ -22,6 +22,8 @@ constexpr winsize kDefaultWindow = {.ws_row = 24, .ws_col = 80};
 constexpr std::string_view kEraseRestOfLine = "\033[K";
 constexpr std::string_view kEraseRestOfScreen = "\033[J";
 constexpr std::string_view kCursorUp = "\033[A";
+constexpr std::string_view kWrapOff = "\033[?7l";
+constexpr std::string_view kWrapOn = "\033[?7h";
 
 std::string_view environment(const char* name) {
   const char* const value = std::getenv(name);
@@ -59,8 +61,9 @@ void Console::complain(std::string_view line) {
 }
 
 void Console::erase_progress() {
-  if (std::exchange(drawn_, false) && !in_background())
+  if (std::exchange(drawn_, false) && !in_background()) {
     print("\r" + std::string(kEraseRestOfScreen));
+  }
 }
 
 void Console::show_progress(std::span<const ProgressRow> rows, Instant now) {
@@ -84,7 +87,8 @@ void Console::show_total(const ProgressRow& total, std::vector<ProgressRow> down
 }
 
 // The cursor goes back to the top of the display each time. It then marks the place to erase from,
-// however a resized terminal has wrapped the lines below it.
+// however a resized terminal has wrapped the lines below it. What is drawn must not wrap, or the
+// way back would be longer: under tmux or ssh, we learn late that the terminal has narrowed.
 void Console::draw(std::span<const ProgressRow> rows) {
   if (in_background()) return;
   winsize window{};
@@ -93,7 +97,7 @@ void Console::draw(std::span<const ProgressRow> rows) {
   }
   style_.columns = window.ws_col;
 
-  std::string text = "\r";
+  std::string text = "\r" + std::string(kWrapOff);
   std::string back = "\r";
   size_t line_count = 0;
   for (const ProgressRow& row : rows) {
@@ -106,7 +110,7 @@ void Console::draw(std::span<const ProgressRow> rows) {
       text += line;
     }
   }
-  print(text.append(kEraseRestOfScreen).append(back));
+  print(text.append(kEraseRestOfScreen).append(back).append(kWrapOn));
   drawn_ = true;
 }
 

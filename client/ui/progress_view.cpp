@@ -74,9 +74,15 @@ Fitted fit_name(std::string_view name, size_t max_columns, const ViewStyle& styl
   return {cut.text + (style.unicode ? "…" : "~"), cut.columns + 1};
 }
 
+// Requires a size. While a file is replaced by a larger one, that may still be the old one's.
+uint64_t bytes_left(const DownloadStatus& status) {
+  return *status.size_bytes - std::min(status.done_bytes, *status.size_bytes);
+}
+
 // How many of `steps` are done. All of them only when every byte is.
 uint64_t steps_done(const DownloadStatus& status, uint64_t steps) {
-  return status.size_bytes > 0U ? status.done_bytes * steps / *status.size_bytes : 0;
+  const uint64_t size_bytes = status.size_bytes.value_or(0);
+  return size_bytes > 0 ? (size_bytes - bytes_left(status)) * steps / size_bytes : 0;
 }
 
 // The time left, or what is being waited for.
@@ -98,8 +104,7 @@ std::string outlook(const ProgressRow& row) {
   }
   if (row.bytes_per_second == 0) return "waiting";
   if (!row.status.size_bytes) return "";
-  const uint64_t seconds =
-      (*row.status.size_bytes - row.status.done_bytes) / row.bytes_per_second + 1;
+  const uint64_t seconds = bytes_left(row.status) / row.bytes_per_second + 1;
   if (seconds > kMaxSecondsLeft) return "";
   if (seconds < 10) return fmt::format("{}s left", seconds);
   return format_duration(std::chrono::seconds(seconds)) + " left";
@@ -130,6 +135,16 @@ std::string bar(const DownloadStatus& status, size_t columns, const ViewStyle& s
          paint(repeat(glyphs(style).bar_left, columns - done), kFaint, style);
 }
 
+// Run by run, since a large file has a thousand blocks to a cell.
+size_t members_in(const BlockSet& set, BlockRun within) {
+  size_t count = 0;
+  for (BlockRun run; !within.empty() && !(run = set.first_run(within)).empty();) {
+    count += run.count;
+    within = after(within, run.end() - within.first);
+  }
+  return count;
+}
+
 // Each cell stands for a stretch of the file, and is as tall as the share of it that has landed.
 std::string block_map(const BlockSet& held, size_t columns, const ViewStyle& style) {
   const auto& cells = glyphs(style).map;
@@ -139,8 +154,7 @@ std::string block_map(const BlockSet& held, size_t columns, const ViewStyle& sty
     const auto first = static_cast<BlockIndex>(column * held.capacity() / columns);
     const auto end =
         std::max(first + 1, static_cast<BlockIndex>((column + 1) * held.capacity() / columns));
-    size_t count = 0;
-    for (BlockIndex block = first; block < end; ++block) count += held.contains(block) ? 1 : 0;
+    const size_t count = members_in(held, {first, end - first});
     const size_t level = count == 0 ? 0 : 1 + count * (cells.size() - 2) / (end - first);
     const std::string_view code = count == 0 ? kFaint : kCyan;
     if (style.color && std::exchange(painted, code) != code)

@@ -32,6 +32,8 @@ def test_the_display_follows_the_terminal(locale, no_color, glyph, relay, served
             fcntl.ioctl(ours, termios.TIOCSWINSZ, struct.pack("HHHH", 24, columns, 0, 0))
             shown = read_until(rf" 53%.*[^{glyph}]{glyph}{{{(columns - 2) // 2}}}[^{glyph}]")
         assert bool(re.search(r"\x1b\[[\d;]*m", shown)) == (not no_color)
+        # A line that wrapped in a terminal which has just narrowed would be left behind.
+        assert re.search(r"\x1b\[\?7l[^\n]* 53%.*\x1b\[\?7h", read_until(r"7l.*7h"), re.S)
         relay.release()
         read_until(r"\x1b\[Jf: 4.00 MiB in .* verified")
         assert client.wait() == 0

@@ -41,6 +41,12 @@ TEST_CASE("no line reaches the terminal's edge or brings a name's control charac
   }
 }
 
+TEST_CASE("more bytes than the size fill the bar and no more") {
+  ProgressRow row = half_done("model.bin");
+  row.status.size_bytes = kMiB;
+  CHECK(render_row(row, {.columns = 42}).front() == " model.bin  =======================  100%");
+}
+
 TEST_CASE("the rate is that of the last few seconds") {
   RateMeter meter;
   CHECK(meter.bytes_per_second() == 0);
@@ -50,7 +56,6 @@ TEST_CASE("the rate is that of the last few seconds") {
   CHECK(meter.bytes_per_second() == 100);
 }
 
-}  // namespace
 TEST_CASE("the bars of a table line up") {
   const auto bar_of = [](std::string name, uint64_t size_bytes) {
     const ProgressRow row{
@@ -61,4 +66,5 @@ TEST_CASE("the bars of a table line up") {
   CHECK(bar_of("a", 1) == bar_of(std::string(200, 'n'), 10 * kGiB));
 }
 
+}  // namespace
 }  // namespace circus
