@@ -136,7 +136,7 @@ void AskExchange::take_whole_plain(const PlainOffer& offer) {
     body_ = std::make_unique<RangeBody>(engine_.buffers(), copy_, ask_, geometry, geometry.all(),
                                         BlockSet());
   } else {
-    body_ = std::make_unique<PlainBody>(engine_.buffers(), copy_, ask_, offer);
+    body_ = std::make_unique<PlainBody>(engine_.buffers(), copy_, ask_);
   }
 }
 
@@ -193,8 +193,9 @@ void AskExchange::tick() {
   silent_ += kTick;
   stall_.note_tick(kTick);
   if (stall_.stalled()) return give_up_after(stall_timeout_);
-  if (!report_.answered && ask_.patience && silent_ >= *ask_.patience)
+  if (!report_.answered && ask_.patience && silent_ >= *ask_.patience) {
     return give_up_after(silent_);
+  }
   if (silent_ == kQuietBeforeNotice && stall_.time_left() > Duration{} && notify_) {
     notify_("the server is silent; waiting up to " + format_duration(stall_.time_left()) + " more");
   }

@@ -76,7 +76,7 @@ void Document::on_end(std::optional<Setback> setback) {
   if (!reply_.setback) reply_.setback = std::move(setback);
   if (reply_.setback && reply_.setback->may_pass) {
     if (const auto delay = retries_.next_delay(reply_.setback->retry_after)) {
-      notify_(reply_.setback->error.message + "; trying again in " + format_duration(*delay));
+      notify_(retry_notice(*reply_.setback, *delay));
       return retry_timer_.start(*delay);
     }
   }

@@ -13,8 +13,8 @@ namespace {
 
 FetchError local_error(const Error& error) {
   if (error.code == Follower::kCannotGoBack) return {Fault::kKeepsChanging, error.message};
-  if (error.code == ENOSPC || error.code == EDQUOT) return {Fault::kDiskFull, error.message};
-  return {error.code == EWOULDBLOCK ? Fault::kTargetInUse : Fault::kLocalFile, error.message};
+  if (error.code == EWOULDBLOCK) return {Fault::kTargetInUse, error.message};
+  return disk_error(error);
 }
 
 // A checksum needs the bytes in order, which a sink that keeps nothing cannot give back.

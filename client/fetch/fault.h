@@ -5,6 +5,7 @@
 #include <string_view>
 
 #include "common/clock.h"
+#include "common/error.h"
 
 namespace circus {
 
@@ -30,11 +31,17 @@ struct FetchError {
   std::string_view advice;  // A literal, where more is known than the fault tells.
 };
 
+// For a failure to read or write a local file.
+[[nodiscard]] FetchError disk_error(const Error& error);
+
 // Why one request failed.
 struct Setback {
   FetchError error;
   bool may_pass = true;  // Whether another try could go better.
   std::optional<Duration> retry_after;
 };
+
+// The line that announces another try.
+[[nodiscard]] std::string retry_notice(const Setback& setback, Duration delay);
 
 }  // namespace circus

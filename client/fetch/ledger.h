@@ -30,7 +30,6 @@ class Ledger {
   [[nodiscard]] const BlockSet& held() const { return held_; }
   [[nodiscard]] const BlockSet& unchecked() const { return unchecked_; }
   [[nodiscard]] const BlockSet& strays() const { return strays_; }
-  [[nodiscard]] const BlockSet& vouched() const { return vouched_; }
   [[nodiscard]] uint64_t held_bytes() const { return bytes_in(held_); }
   // The part of that which came from earlier runs.
   [[nodiscard]] uint64_t reused_bytes() const { return bytes_in(reused_); }

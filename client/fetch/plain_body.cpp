@@ -4,8 +4,8 @@
 
 namespace circus {
 
-PlainBody::PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const PlainOffer& offer)
-    : Body(buffers, copy, ask), modified_(offer.modified) {
+PlainBody::PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask)
+    : Body(buffers, copy, ask) {
   copy.prepare_afresh({}, std::nullopt);
 }
 
@@ -34,7 +34,7 @@ std::optional<Setback> PlainBody::end() {
 void PlainBody::fill_in(Report& report) {
   report.plain_bytes = received_bytes();
   if (whole_ && !copy().error()) {
-    report.plain_file = {received_bytes(), joiner_.root(received_bytes()), modified_};
+    report.plain_file = {received_bytes(), joiner_.root(received_bytes())};
   }
 }
 

@@ -11,7 +11,7 @@ namespace circus {
 // copy held.
 class PlainBody final : public Body {
  public:
-  PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask, const PlainOffer& offer);
+  PlainBody(BufferPool& buffers, LocalCopy& copy, const Ask& ask);
 
   tl::expected<Headway, Setback> take(std::string_view bytes) override;
   std::optional<Setback> end() override;
@@ -21,7 +21,6 @@ class PlainBody final : public Body {
  private:
   void on_slice(uint64_t slice, const Hash& hash) override;
 
-  const std::optional<FileTime> modified_;
   SliceJoiner joiner_;
   uint64_t leading_slices_ = 0;      // Stored, from the start of the file without a gap.
   std::set<uint64_t> later_slices_;  // Stored ahead of those.

@@ -77,18 +77,12 @@ class Planner {
 
  private:
   [[nodiscard]] Step decide(Ledger& ledger);
-  [[nodiscard]] Step beside_gathering(Ledger& ledger);
-  [[nodiscard]] Step next_from_circus(const Ledger& ledger);
-  [[nodiscard]] std::optional<Step> conclusion(Ledger& ledger);
   // Whether the ledger has every block of such a file in the place that would be published.
   [[nodiscard]] bool is_whole(const Ledger& ledger, const Geometry& geometry) const;
   [[nodiscard]] bool may_adopt(const Ledger& ledger, const Geometry& geometry) const;
   [[nodiscard]] bool verifiable() const { return pinned_root_ || circumstances_.has_checksum; }
   [[nodiscard]] FetchError wrong_root(const std::optional<Hash>& actual) const;
   [[nodiscard]] Ask first_contact(Ledger& ledger) const;
-  [[nodiscard]] Ask post(Want want) const;
-  [[nodiscard]] Ask ask_for_hashes() const;
-  [[nodiscard]] Step missing_blocks(const Ledger& ledger);
   void drop_discredited(const Ledger& ledger);
   void fail_over(const FetchError& error, Ledger& ledger);
   [[nodiscard]] bool may_pass_over_origin() const;
@@ -97,13 +91,21 @@ class Planner {
   // Turns a step that would put a mirror's file over a newer target into an error.
   void spare_newer_target(Step& step, const Ledger& ledger) const;
 
-  void note_bad_blocks(const std::vector<BlockIndex>& blocks);
-  void note_completion(const Ask& ask, const Report& report, Ledger& ledger);
   void note_change(std::string_view consequence);
-  void repair(const std::vector<Hash>& hash_list, Ledger& ledger);
   void note_setback(const Setback& setback, bool stalled = false);
+
+  // For an origin that is a Circus server: planner_circus.cpp.
+  [[nodiscard]] Step beside_gathering(Ledger& ledger);
+  [[nodiscard]] Step next_from_circus(const Ledger& ledger);
+  [[nodiscard]] std::optional<Step> circus_conclusion(const Ledger& ledger) const;
+  [[nodiscard]] Ask post(Want want) const;
+  [[nodiscard]] Ask ask_for_hashes() const;
+  [[nodiscard]] Step missing_blocks(const Ledger& ledger);
   // Returns whether the stream ended as complete.
   bool note_stream(const Report& report, Ledger& ledger);
+  void note_bad_blocks(const std::vector<BlockIndex>& blocks);
+  void note_completion(const Ask& ask, const Report& report, Ledger& ledger);
+  void repair(const std::vector<Hash>& hash_list, Ledger& ledger);
 
   // For an origin that knows nothing of Circus: planner_plain.cpp.
   [[nodiscard]] std::optional<Step> plain_conclusion(Ledger& ledger);

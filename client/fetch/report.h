@@ -53,7 +53,6 @@ struct Ask {
 struct PlainFile {
   uint64_t size_bytes = 0;
   std::optional<Hash> root;
-  std::optional<FileTime> modified;
 };
 
 // What came of an Ask, once all that arrived has been hashed and written.
@@ -76,5 +75,8 @@ struct Report {
   uint64_t plain_bytes = 0;
   std::optional<PlainFile> plain_file;
 };
+
+// Why a block stream did not end as complete; nothing if it did, or if the file changed.
+[[nodiscard]] std::optional<Setback> setback_in(const Report& report);
 
 }  // namespace circus

@@ -4,28 +4,7 @@
 
 #include <utility>
 
-#include "client/fetch/url.h"
-#include "common/units.h"
-#include "proto/text.h"
-
 namespace circus {
-
-std::string Mirror::shown() const { return printable(Url::parse(url).value_or(Url{}).shown); }
-
-std::optional<Setback> setback_in(const Report& report) {
-  using enum Ending::Status;
-  if (!report.ending) return report.setback;
-  const Ending& ending = *report.ending;
-  if (ending.status == kComplete || ending.status == kChanged) return std::nullopt;
-  std::string message = "the server broke off";
-  if (ending.status == kUnreadable) message = "the server cannot read the file";
-  if (ending.status == kStopping) {
-    message = "the server is shutting down";
-  } else if (!ending.message.empty()) {
-    message += ": " + one_line_cause(ending.message);
-  }
-  return Setback{.error = {Fault::kServer, std::move(message)}};
-}
 
 Source::Source(const Gather& plan, const Ledger& ledger, Mirror server, RetryPolicy retries,
                Notify notify)

@@ -62,7 +62,4 @@ class Source {
   std::optional<PlainOffer> plain_;
 };
 
-// Why a block stream did not end as complete; nothing if it did, or if the file changed.
-[[nodiscard]] std::optional<Setback> setback_in(const Report& report);
-
 }  // namespace circus

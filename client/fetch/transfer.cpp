@@ -68,8 +68,9 @@ std::optional<Setback> Transfer::follow(std::string_view location) {
     return lasting_setback("gave up after " + std::to_string(kMaxRedirects) + " redirects");
   }
   const auto next = Url::parse(request_.url).value_or(Url{}).resolve(location);
-  if (!next)
+  if (!next) {
     return lasting_setback("cannot follow a redirect: " + one_line_cause(next.error().message));
+  }
   request_.url = next->full;
   skipped_bytes_ = head_lines_ = 0;
   head_is_whole_ = false;

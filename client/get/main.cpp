@@ -26,9 +26,6 @@ int main(int argc, char** argv) {
   auto& options = std::get<circus::Options>(parsed);
   // A stream has no progress to save, and a worker may be stuck writing to it.
   if (options.placement.file != circus::kStandardOutput) circus::catch_stop_signals();
-  // Or the display would be drawn over the file.
-  if (options.placement.file == circus::kStandardOutput && isatty(STDOUT_FILENO) != 0)
-    options.quiet = true;
   circus::ignore_write_signals();
   const int exit_code = circus::Session(std::move(options)).run();
   circus::pass_on_stop_signal();

@@ -7,7 +7,6 @@
 #include "client/get/server_name.h"
 #include "client/output/paths.h"
 #include "proto/text.h"
-#include "proto/url_path.h"
 
 namespace circus {
 namespace {
@@ -29,15 +28,6 @@ Result<> guard_existing_file(Order& order, const ReceivedHead& head) {
 }
 
 }  // namespace
-
-Result<Checksum> listed_checksum(const Options& options, const Order& order) {
-  if (!order.chosen_path.empty()) {
-    if (auto found = options.checksums->for_file(order.chosen_path, "", false)) return found;
-  }
-  return options.checksums->for_file(percent_decode(order.url.path).value_or(order.url.path),
-                                     order.target ? order.target->name : "",
-                                     options.orders.size() == 1);
-}
 
 NameKeeper::NameKeeper(const Options& options) : options_(options) {
   for (const Order& order : options.orders) {

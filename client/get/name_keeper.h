@@ -9,9 +9,6 @@
 
 namespace circus {
 
-// The checksum that the checksum file has for an order's file.
-Result<Checksum> listed_checksum(const Options& options, const Order& order);
-
 // Settles the names that servers may choose, so that no two files of a command get the same.
 class NameKeeper {
  public:

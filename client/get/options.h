@@ -30,4 +30,7 @@ struct Options {
 // Gives an exit code instead once it has printed the help, the version, roots or what is wrong.
 [[nodiscard]] std::variant<Options, int> parse_command_line(int argc, char** argv);
 
+// The checksum that the checksum file has for an order's file.
+Result<Checksum> listed_checksum(const Options& options, const Order& order);
+
 }  // namespace circus

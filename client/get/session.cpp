@@ -78,8 +78,9 @@ void Session::seed() {
   watch.start(kTick);
   hotspot_.when_done([this] { engine_.stop(); });
   engine_.run();
-  if (time && hotspot_.lost_origin())
+  if (time && hotspot_.lost_origin()) {
     reporter_.say("stopped seeding: the server has ended the swarm");
+  }
 }
 
 void Session::advance() {

@@ -5,9 +5,7 @@
 #include <cstdio>
 
 #include "client/get/exit_code.h"
-#include "client/get/name_keeper.h"
 #include "client/get/text_source.h"
-#include "proto/text.h"
 
 namespace circus {
 namespace {
@@ -29,20 +27,15 @@ std::optional<int> read_lines(const std::string& source, const Options& options,
 
 }  // namespace
 
-int refuse(std::string_view reason) {
-  fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
-  return kExitUsage;
-}
-
-std::optional<int> take_orders(const Sources& sources, Options& options) {
-  if (sources.urls.empty() && sources.url_lists.empty()) return refuse("a URL or -i is required");
+std::optional<int> take_orders(const Flags& flags, Options& options) {
+  if (flags.urls.empty() && flags.url_lists.empty()) return refuse("a URL or -i is required");
   OrderBook book(options.placement);
   Credentials& credentials = options.engine.credentials;
-  for (const std::string& url : sources.urls) {
+  for (const std::string& url : flags.urls) {
     if (const auto added = book.add(url); !added) return refuse(added.error().message);
     credentials.trust(*Url::parse(url));
   }
-  for (const std::string& list : sources.url_lists) {
+  for (const std::string& list : flags.url_lists) {
     // Whoever serves a list does not choose where the credentials go.
     const bool is_remote = is_web_address(list);
     if (const auto url = Url::parse(list); is_remote && url) credentials.trust(*url);

@@ -1,19 +1,52 @@
 #include "client/tree/file_batch.h"
 
+#include <sys/resource.h>
+
+#include <algorithm>
 #include <random>
 #include <utility>
-
-#include "common/units.h"
 
 namespace circus {
 namespace {
 
+constexpr size_t kMaxBatchFiles = 512;
+// A batch is held in memory until it is stored.
+constexpr uint64_t kMaxBatchFileBytes = 4 * kMiB;
 // Files may have grown since they were listed. What is past this goes in another request.
-constexpr size_t kMaxBatchReplyBytes = 2 * FileBatch::kMaxBytes;
+constexpr size_t kMaxBatchReplyBytes = 2 * kMaxBatchFileBytes;
+// Under the 1 MiB that circusd, and nginx in front of it, take as a request's body.
+constexpr uint64_t kMaxBatchBodyBytes = 512 * kKiB;
+constexpr rlim_t kDescriptorsForOthers = 128;
+// An encoded byte of a name, and the rest of its line in a request.
+constexpr size_t kRequestBytesPerNameByte = 3;
+constexpr size_t kRequestBytesPerLine = 72;
+
+// A batch holds each of its files open, and in the worst case a folder for each.
+size_t files_per_batch() {
+  rlimit limit{};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  const rlim_t spare = limit.rlim_cur - std::min(limit.rlim_cur, kDescriptorsForOthers);
+  return std::clamp<size_t>(spare / (2 * FileBatch::kMaxAtOnce), 1, kMaxBatchFiles);
+}
 
 bool is_block_stream(const ReceivedHead& head) { return head.media_type == kBlockStreamType; }
 
 }  // namespace
+
+std::vector<TreeFile> FileBatch::take_files(std::deque<TreeFile>& queue) {
+  const size_t max_files = files_per_batch();
+  std::vector<TreeFile> files;
+  uint64_t file_bytes = 0;
+  uint64_t request_bytes = 0;
+  while (!queue.empty() && files.size() < max_files && file_bytes < kMaxBatchFileBytes &&
+         request_bytes < kMaxBatchBodyBytes) {
+    const TreeFile& file = files.emplace_back(std::move(queue.front()));
+    queue.pop_front();
+    file_bytes += file.listed_bytes;
+    request_bytes += file.path.size() * kRequestBytesPerNameByte + kRequestBytesPerLine;
+  }
+  return files;
+}
 
 FileBatch::FileBatch(Engine& engine, std::string folder_url, std::string destination,
                      std::vector<TreeFile> files, const DownloadOptions& options, Calls calls)
@@ -99,7 +132,7 @@ void FileBatch::retry_or_finish(bool progressed) {
   if (!setback.may_pass || status == 405 || status / 100 == 3) return finish(true);
   const auto delay = retries_.next_delay(setback.retry_after);
   if (!delay) return finish(true);
-  calls_.notify(setback.error.message + "; trying again in " + format_duration(*delay));
+  calls_.notify(retry_notice(setback, *delay));
   retry_timer_.start(*delay);
 }
 

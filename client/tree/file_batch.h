@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <optional>
 #include <string>
@@ -15,11 +16,10 @@ namespace circus {
 // cut. It starts when made, and may be destroyed once `on_done` has been called, also from inside.
 class FileBatch {
  public:
-  static constexpr size_t kMaxFiles = 512;
-  // Of files and names together. A batch is held in memory until it is stored.
-  static constexpr uint64_t kMaxBytes = 4 * kMiB;
-  // Under the 1 MiB that circusd, and nginx in front of it, take as a request's body.
-  static constexpr uint64_t kMaxRequestBytes = 512 * kKiB;
+  static constexpr size_t kMaxAtOnce = 4;
+
+  // Takes as many files off the front of the queue as one batch can hold.
+  [[nodiscard]] static std::vector<TreeFile> take_files(std::deque<TreeFile>& queue);
 
   struct Calls {
     Notify notify;

@@ -1,7 +1,6 @@
 #include "client/tree/tree_copy.h"
 
 #include <fmt/core.h>
-#include <sys/resource.h>
 
 #include <algorithm>
 #include <utility>
@@ -13,25 +12,10 @@ namespace circus {
 namespace {
 
 constexpr size_t kMaxPagesAtOnce = 16;
-constexpr size_t kMaxBatchesAtOnce = 4;
 // Listing runs ahead of fetching, for the totals, until this many files wait.
 constexpr size_t kMaxWaitingFiles = 200'000;
-constexpr size_t kMaxWaitingFolders = 5'000'000;
-constexpr size_t kMaxTreeDepth = 512;
 // Of the network or of a full disk. Without this, every file left would fail too, and slowly.
 constexpr size_t kMaxFailuresInARow = 8;
-constexpr rlim_t kDescriptorsForOthers = 128;
-// An encoded byte of a name, and the rest of its line in a request.
-constexpr size_t kRequestBytesPerNameByte = 3;
-constexpr size_t kRequestBytesPerLine = 72;
-
-// A batch holds each of its files open, and in the worst case a folder for each.
-size_t files_per_batch() {
-  rlimit limit{};
-  getrlimit(RLIMIT_NOFILE, &limit);
-  const rlim_t spare = limit.rlim_cur - std::min(limit.rlim_cur, kDescriptorsForOthers);
-  return std::clamp<size_t>(spare / (2 * kMaxBatchesAtOnce), 1, FileBatch::kMaxFiles);
-}
 
 bool is_listing(const ReceivedHead& head) { return head.header(kFolderHeader).has_value(); }
 
@@ -45,8 +29,6 @@ TreeCopy::TreeCopy(Engine& engine, Url url, std::string destination, const TreeR
       rules_(rules),
       options_(options),
       owner_(owner),
-      max_batch_files_(files_per_batch()),
-      folders_{{std::make_shared<Visit>()}},
       advance_timer_(engine, [this] { advance(); }) {
   advance_timer_.start();
 }
@@ -72,7 +54,7 @@ std::optional<TreeFile> TreeCopy::take_file() {
   if (queue.empty()) return std::nullopt;
   TreeFile file = std::move(queue.front());
   queue.pop_front();
-  if (!folders_.empty()) advance_timer_.start();
+  if (!waiting_pages_.empty()) advance_timer_.start();
   return file;
 }
 
@@ -99,7 +81,7 @@ void TreeCopy::fail_folder(const std::string& path, const FetchError& error) {
 
 void TreeCopy::cancel() {
   cancelled_ = true;
-  folders_.clear();
+  waiting_pages_.clear();
   small_files_.clear();
   single_files_.clear();
   advance_timer_.start();
@@ -110,11 +92,11 @@ void TreeCopy::advance() {
     std::erase_if(pages_, [](const PageUnderWay& page) { return page.request.has_value(); });
     for (auto& batch : batches_) batch->cancel();
   }
-  while (!folders_.empty() && pages_.size() < kMaxPagesAtOnce &&
+  while (!waiting_pages_.empty() && pages_.size() < kMaxPagesAtOnce &&
          small_files_.size() + single_files_.size() < kMaxWaitingFiles) {
     start_page();
   }
-  while (batches_work_ && !small_files_.empty() && batches_.size() < kMaxBatchesAtOnce) {
+  while (batches_work_ && !small_files_.empty() && batches_.size() < FileBatch::kMaxAtOnce) {
     start_batch();
   }
   owner_.on_change();
@@ -122,8 +104,7 @@ void TreeCopy::advance() {
 
 void TreeCopy::start_page() {
   const auto slot = pages_.emplace(pages_.end());
-  slot->page = std::move(folders_.back());
-  folders_.pop_back();
+  slot->page = waiting_pages_.take();
 
   const std::string& path = slot->page.folder->path;
   std::string url = top_.full;
@@ -166,9 +147,7 @@ void TreeCopy::read_page(PageSlot slot, Document::Reply reply) {
         if (!listing) return tl::unexpected(FetchError{Fault::kServer, listing.error()});
         auto plan = plan_page(*listing, destination_, slot->page.folder->path, rules_);
         if (plan) return Planned{listing->id, listing->next, std::move(*plan)};
-        const bool is_full = plan.error().code == ENOSPC || plan.error().code == EDQUOT;
-        return tl::unexpected(
-            FetchError{is_full ? Fault::kDiskFull : Fault::kLocalFile, plan.error().message});
+        return tl::unexpected(disk_error(plan.error()));
       },
       [this, slot](Outcome outcome) {
         if (!outcome) fail_folder(slot->page.folder->path, outcome.error());
@@ -196,8 +175,6 @@ bool TreeCopy::has_room_for(const PagePlan& plan) {
 void TreeCopy::take_plan(const Page& page, Planned planned) {
   PagePlan& plan = planned.plan;
   if (!has_room_for(plan)) return cancel();
-  auto visit = std::make_shared<Visit>(*page.folder);
-  visit->id = std::move(planned.id);
 
   for (const std::string& path : plan.hidden_paths) {
     owner_.on_failure(path, {Fault::kServer, "a server may not list a hidden name"});
@@ -205,7 +182,7 @@ void TreeCopy::take_plan(const Page& page, Planned planned) {
   for (TreeFile& file : plan.trusted_files) {
     owner_.on_listed(file);
     if (file.checksum != nullptr) {
-      (file.listed_bytes > kMaxBatchedFileBytes ? single_files_ : small_files_).push_back(file);
+      queue_file(std::move(file));
       continue;
     }
     DownloadOutcome outcome{.reused_bytes = file.listed_bytes};
@@ -216,43 +193,31 @@ void TreeCopy::take_plan(const Page& page, Planned planned) {
   }
   for (TreeFile& file : plan.files) {
     owner_.on_listed(file);
-    (file.listed_bytes > kMaxBatchedFileBytes ? single_files_ : small_files_)
-        .push_back(std::move(file));
+    queue_file(std::move(file));
   }
-  if (planned.next) folders_.push_back({visit, std::move(*planned.next)});
-  for (; !plan.folders.empty(); plan.folders.pop_back()) {
-    enter(visit, std::move(plan.folders.back()));
-  }
+  const auto visit =
+      waiting_pages_.note_listed(page, std::move(planned.id), std::move(planned.next));
+  for (; !plan.folders.empty(); plan.folders.pop_back()) queue_folder(visit, plan.folders.back());
 }
 
-void TreeCopy::enter(const std::shared_ptr<const Visit>& parent, PagePlan::Subfolder folder) {
-  for (const Visit* above = parent.get(); above != nullptr; above = above->parent.get()) {
-    if (above->id == folder.id) {
-      return owner_.on_notice("skipping " + printable(folder.path) +
-                              ", a link to a folder that holds it");
-    }
+void TreeCopy::queue_file(TreeFile file) {
+  auto& queue = file.listed_bytes > kMaxBatchedFileBytes ? single_files_ : small_files_;
+  queue.push_back(std::move(file));
+}
+
+void TreeCopy::queue_folder(const std::shared_ptr<const PageQueue::Visit>& parent,
+                            const PagePlan::Subfolder& folder) {
+  const PageQueue::Verdict verdict = waiting_pages_.add_folder(parent, folder.path, folder.id);
+  if (verdict == PageQueue::Verdict::kLoop) {
+    owner_.on_notice("skipping " + printable(folder.path) + ", a link to a folder that holds it");
+  } else if (verdict == PageQueue::Verdict::kTooLarge) {
+    fail_folder(folder.path,
+                {Fault::kServer, fmt::format("the tree is more than {} folders deep or {} wide",
+                                             PageQueue::kMaxDepth, PageQueue::kMaxWaitingFolders)});
   }
-  if (parent->depth == kMaxTreeDepth || folders_.size() >= kMaxWaitingFolders) {
-    return fail_folder(folder.path, {Fault::kServer,
-                                     fmt::format("the tree is more than {} folders deep or {} wide",
-                                                 kMaxTreeDepth, kMaxWaitingFolders)});
-  }
-  folders_.push_back({std::make_shared<Visit>(
-      Visit{std::move(folder.path), std::move(folder.id), parent, parent->depth + 1})});
 }
 
 void TreeCopy::start_batch() {
-  std::vector<TreeFile> files;
-  uint64_t file_bytes = 0;
-  uint64_t request_bytes = 0;
-  while (!small_files_.empty() && files.size() < max_batch_files_ &&
-         file_bytes < FileBatch::kMaxBytes && request_bytes < FileBatch::kMaxRequestBytes) {
-    const TreeFile& file = files.emplace_back(std::move(small_files_.front()));
-    small_files_.pop_front();
-    file_bytes += file.listed_bytes;
-    request_bytes += file.path.size() * kRequestBytesPerNameByte + kRequestBytesPerLine;
-  }
-
   const auto slot = batches_.emplace(batches_.end());
   const auto on_stored = [this](const TreeFile& file, const DownloadOutcome& outcome) {
     note_outcome(outcome);
@@ -266,7 +231,7 @@ void TreeCopy::start_batch() {
     batches_.erase(slot);
     advance_timer_.start();
   };
-  slot->emplace(engine_, top_.full, destination_, std::move(files), options_,
+  slot->emplace(engine_, top_.full, destination_, FileBatch::take_files(small_files_), options_,
                 FileBatch::Calls{[this](const std::string& line) { owner_.on_notice(line); },
                                  on_stored, on_done});
 }

@@ -10,6 +10,7 @@
 #include "client/fetch/url.h"
 #include "client/tree/file_batch.h"
 #include "client/tree/page_plan.h"
+#include "client/tree/page_queue.h"
 
 namespace circus {
 
@@ -47,21 +48,12 @@ class TreeCopy {
 
   [[nodiscard]] Url url_of(const std::string& path) const;
   [[nodiscard]] const std::string& destination() const { return destination_; }
-  [[nodiscard]] bool listing() const { return !folders_.empty() || !pages_.empty(); }
+  [[nodiscard]] bool listing() const { return !waiting_pages_.empty() || !pages_.empty(); }
   [[nodiscard]] bool finished() const;
   [[nodiscard]] uint64_t bytes_under_way() const;
 
  private:
-  struct Visit {
-    std::string path;
-    std::string id;
-    std::shared_ptr<const Visit> parent;
-    size_t depth = 0;
-  };
-  struct Page {
-    std::shared_ptr<const Visit> folder;
-    ListingQuery query;
-  };
+  using Page = PageQueue::Page;
   struct PageUnderWay {
     Page page;
     std::optional<Document> request;  // None while a worker has the answer.
@@ -78,7 +70,9 @@ class TreeCopy {
   void read_page(PageSlot slot, Document::Reply reply);
   void take_plan(const Page& page, Planned planned);
   [[nodiscard]] bool has_room_for(const PagePlan& plan);
-  void enter(const std::shared_ptr<const Visit>& parent, PagePlan::Subfolder folder);
+  void queue_file(TreeFile file);
+  void queue_folder(const std::shared_ptr<const PageQueue::Visit>& parent,
+                    const PagePlan::Subfolder& folder);
   void start_batch();
   void fail_folder(const std::string& path, const FetchError& error);
   void note_fault(Fault fault);
@@ -89,9 +83,8 @@ class TreeCopy {
   const TreeRules& rules_;
   const DownloadOptions& options_;
   Owner& owner_;
-  const size_t max_batch_files_;
 
-  std::vector<Page> folders_;  // The last is next, which keeps this short.
+  PageQueue waiting_pages_;
   std::deque<TreeFile> small_files_;
   std::deque<TreeFile> single_files_;
   std::list<PageUnderWay> pages_;

@@ -157,8 +157,9 @@ std::string block_map(const BlockSet& held, size_t columns, const ViewStyle& sty
     const size_t count = members_in(held, {first, end - first});
     const size_t level = count == 0 ? 0 : 1 + count * (cells.size() - 2) / (end - first);
     const std::string_view code = count == 0 ? kFaint : kCyan;
-    if (style.color && std::exchange(painted, code) != code)
+    if (style.color && std::exchange(painted, code) != code) {
       line += fmt::format("\033[0;{}m", code);
+    }
     line += cells.at(level);
   }
   return style.color ? line + "\033[m" : line;
@@ -177,16 +178,18 @@ std::vector<std::string> render_row(const ProgressRow& row, const ViewStyle& sty
   const bool has_bar = row.status.size_bytes && room + kGapColumns >= reserved;
   const size_t name_columns = has_bar ? std::max(kMinNameColumns, room / 2) : room;
   Fitted name = fit_name(row.name, name_columns, style);
-  if (row.in_table)
+  if (row.in_table) {
     name = {name.text + std::string(name_columns - name.columns, ' '), name_columns};
+  }
   const std::string gap(kGapColumns, ' ');
   const std::string middle = has_bar
                                  ? gap + bar(row.status, room - name.columns - kGapColumns, style)
                                  : std::string(room - name.columns, ' ');
 
   std::vector lines = {" " + paint(name.text, kBold, style) + middle + gap + right};
-  if (row.status.held.capacity() > 1)
+  if (row.status.held.capacity() > 1) {
     lines.push_back(" " + block_map(row.status.held, columns, style));
+  }
   if (!row.note.empty()) lines.push_back(" " + row.note.substr(0, columns));
   return lines;
 }

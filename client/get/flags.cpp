@@ -1,0 +1,204 @@
+#include "client/get/flags.h"
+
+#include <CLI/CLI.hpp>
+#include <fmt/core.h>
+
+#include <cstdio>
+
+#include "client/fetch/url_secrets.h"
+#include "client/get/exit_code.h"
+#include "client/ui/option_values.h"
+#include "common/units.h"
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+constexpr uint32_t kMaxDownloadsAtOnce = 16;
+
+constexpr std::string_view kExamples = R"(Examples:
+  circus-get http://host:7470/model.bin
+  circus-get http://host:7470/a.iso http://host:7470/b.iso -d images --limit-rate 10M
+  circus-get -r http://host:7470/models/ -d models --exclude '*.pt'
+  circus-get --hotspot http://host:7470/model.bin                # on many machines at once
+  circus-get -i urls.txt --checksum-file SHA256SUMS
+  circus-get --print-root model.bin                              # for publishers
+  circus-get http://host:7470/model.bin --root "$root"           # accept nothing else
+
+A file gets its name only when it is whole and verified. To resume, run the command again.
+)";
+
+std::string help_footer() {
+  std::string text(kExamples);
+  text += fmt::format("\nExit codes:\n  {:>2}  the command line is wrong", kExitUsage);
+  for (const ExitCode& entry : kExitCodes) {
+    text += fmt::format("\n  {:>2}  {}", entry.code, entry.meaning);
+  }
+  return text;
+}
+
+Result<Hash> parse_root(const std::string& text) {
+  if (const auto hash = hash_from_hex(trim(text))) return *hash;
+  return fail("'" + printable(text) + "' is not 64 hex digits");
+}
+
+Result<uint32_t> parse_count(const std::string& text) {
+  const auto count = parse_decimal(text);
+  if (!count) return fail("'" + printable(text) + "' is not a whole number");
+  return static_cast<uint32_t>(std::min<uint64_t>(*count, UINT32_MAX));
+}
+
+Result<uint32_t> parse_parallel(const std::string& text) {
+  auto count = parse_count(text);
+  if (!count || (*count >= 1 && *count <= kMaxDownloadsAtOnce)) return count;
+  return fail(fmt::format("it must be from 1 to {}", kMaxDownloadsAtOnce));
+}
+
+void add_tree_options(CLI::App& app, Options& options) {
+  CLI::Option* const recursive = app.add_flag("-r,--recursive", options.placement.recursive,
+                                              "Copy folders from a Circus server");
+  const auto add_globs = [&](const std::string& name, auto add, const std::string& help) {
+    const auto take = [name, add, &options](const std::vector<std::string>& globs) {
+      for (const std::string& glob : globs) {
+        const Result<> added = (options.tree.filter.*add)(glob);
+        if (!added) throw CLI::ValidationError(name, added.error().message);
+      }
+    };
+    app.add_option_function<std::vector<std::string>>(name, take, help)
+        ->option_text("GLOB")
+        ->allow_extra_args(false)
+        ->needs(recursive);
+  };
+  add_globs("--include", &Filter::include, "With -r: only what matches one of these");
+  add_globs("--exclude", &Filter::exclude, "With -r: nothing that matches one of these");
+  app.add_flag("-N,--timestamping", options.tree.trust_times,
+               "With -r: skip files by size and time, unread")
+      ->option_text(" ")
+      ->needs(recursive);
+}
+
+// What people type out of habit from curl and wget. All but -s are what happens anyway.
+void add_habitual_flags(CLI::App& app, Options& options) {
+  app.add_flag("-s,--silent", options.quiet)->group("");
+  for (const char* const names :
+       {"-L,--location", "-f,--fail", "-S,--show-error", "-c,--continue"}) {
+    app.add_flag(names)->group("");
+  }
+}
+
+void add_peer_options(CLI::App& app, Options& options) {
+  app.add_flag("--hotspot", options.hotspot, "Trade blocks with the file's other downloaders");
+  add_value(app, "--peer-listen", "ADDR:PORT", options.peers.listen, Hotspot::parse_listen,
+            "Serve peers here, or 'none' (any free port)");
+  add_value(app, "--limit-upload", "RATE", options.peers.max_upload_bytes_per_second, parse_rate,
+            "Most bytes a second to peers");
+  add_value(app, "--seed-time", "TIME", options.peers.seed_time, parse_duration,
+            "Serve a finished file this long (while needed, up to " +
+                format_duration(Hotspot::kDefaultSeedTime) + ")");
+}
+
+void add_file_options(CLI::App& app, Flags& flags, Options& options) {
+  app.add_option("URL", flags.urls, "A file on a Circus server or any web server")
+      ->option_text("...");
+  add_value(app, "-o,--output", "FILE", options.placement.file, parse_path,
+            "Save as FILE; - streams, /dev/null discards")
+      ->excludes(add_value(app, "-d,--output-dir", "DIR", options.placement.folder, parse_path,
+                           "Save in DIR, under the name in the URL"));
+  app.add_option("-i,--input-file", flags.url_lists, "Also the URLs in LIST: a path, - or a URL")
+      ->option_text("LIST")
+      ->allow_extra_args(false);
+  add_tree_options(app, options);
+  add_value(app, "-j,--parallel-max", "N", flags.downloads_at_once, parse_parallel,
+            fmt::format("Files at once ({} with -r or -i, else 1)", kBulkDownloadsAtOnce));
+  app.add_flag("-J,--remote-header-name", options.placement.header_names,
+               "Always take the server's name for a file")
+      ->option_text(" ")
+      ->excludes(app.add_flag("-O,--remote-name", options.placement.url_names, "Never take it")
+                     ->option_text(" "));
+}
+
+void add_content_options(CLI::App& app, Flags& flags, Options& options) {
+  add_value(app, "--checksum-file", "FILE", flags.checksum_file, parse_path,
+            "Check against SHA256SUMS or the like: a path or a URL");
+  app.add_flag("--print-root", flags.print_root, "Print the roots of local files, given for URLs");
+  add_value(app, "--root", "HEX", options.download.root, parse_root,
+            "Accept only the content with this Merkle root");
+  add_value(app, "--checksum", "TYPE:HEX", options.download.checksum, Checksum::parse,
+            "Accept only this sha256 or sha512 checksum")
+      ->excludes("--checksum-file");
+  app.add_option("--mirror", flags.mirrors, "Also fetch the file from here; may be repeated")
+      ->option_text("URL")
+      ->allow_extra_args(false);
+}
+
+void add_access_options(CLI::App& app, Flags& flags, Options& options) {
+  add_value(app, "--cacert", "FILE", options.engine.ca_file, parse_path,
+            "Trust these certificates, not the system's");
+  add_value(app, "--token-file", "FILE", flags.token_file, parse_path,
+            "Send the access token that is in FILE");
+  app.add_option("-H,--header", flags.headers, "Send this header, or those in @FILE")
+      ->option_text("'NAME: VALUE'")
+      ->allow_extra_args(false);
+  add_value(app, "--netrc-file", "FILE", options.engine.netrc_file, parse_path,
+            "Take passwords from FILE, not ~/.netrc");
+  bool& use_netrc = options.engine.use_netrc;
+  app.add_flag_callback(
+         "-n,--netrc", [&] { use_netrc = true; }, "Use ~/.netrc (the default)")
+      ->trigger_on_parse();
+  app.add_flag_callback(
+         "--no-netrc", [&] { use_netrc = false; }, "Do not use ~/.netrc")
+      ->trigger_on_parse();
+  app.add_option("-x,--proxy", options.engine.proxy,
+                 "Use this proxy, not http_proxy or https_proxy")
+      ->option_text("URL");
+}
+
+void add_retry_options(CLI::App& app, Options& options) {
+  RetryLimits& retry = options.download.retry;
+  add_value(app, "-T,--timeout", "TIME", options.download.stall_timeout, parse_timeout,
+            "Reconnect after this long without progress (" +
+                format_duration(options.download.stall_timeout) + ")");
+  add_value(app, "--retry", "N", retry.max_retries, parse_count,
+            fmt::format("Most retries in a row without progress ({})", retry.max_retries));
+  add_value(
+      app, "--retry-max-time", "TIME", retry.max_total_wait, parse_timeout,
+      "Most time to spend between those retries (" + format_duration(retry.max_total_wait) + ")");
+  app.add_flag("--retry-connrefused", retry.wait_for_server,
+               "Also wait for a server that is not up yet");
+}
+
+}  // namespace
+
+std::optional<int> read_flags(int argc, char** argv, Flags& flags, Options& options) {
+  CLI::App app("Downloads files, verified and resumable.\n", "circus-get");
+  app.footer(help_footer());
+  app.get_formatter()->column_width(27);
+  app.set_help_flag("-h,--help", "Print this help");
+  app.set_version_flag("-V,--version", "circus-get " CIRCUS_VERSION, "Print the version");
+  add_file_options(app, flags, options);
+  add_content_options(app, flags, options);
+  add_value(app, "--limit-rate", "RATE", options.engine.max_bytes_per_second, parse_rate,
+            "Most bytes a second, such as 500K or 10M");
+  add_peer_options(app, options);
+  app.add_flag("-q,--quiet", options.quiet, "Print only errors");
+  add_habitual_flags(app, options);
+  app.add_flag("--json", options.json, "Print a line of JSON for each file");
+  add_access_options(app, flags, options);
+  add_retry_options(app, options);
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    return app.exit(request);
+  } catch (const CLI::ParseError& error) {
+    return refuse(with_secrets_masked(error.what()));
+  }
+  return std::nullopt;
+}
+
+int refuse(std::string_view reason) {
+  fmt::print(stderr, "circus-get: {}\nTry 'circus-get --help'.\n", printable(reason));
+  return kExitUsage;
+}
+
+}  // namespace circus
