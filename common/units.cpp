@@ -56,6 +56,12 @@ Result<uint64_t> parse_bytes(std::string_view text) {
   return static_cast<uint64_t>(std::ceil(bytes));
 }
 
+Result<uint64_t> parse_rate(std::string_view text) {
+  text = trim(text);
+  if (to_lower(text).ends_with("/s")) text.remove_suffix(2);
+  return parse_bytes(text);
+}
+
 Result<Duration> parse_duration(std::string_view text) {
   const auto quantity = parse_quantity(text);
   const auto scale = quantity ? seconds_per(quantity->unit) : std::nullopt;
@@ -63,6 +69,12 @@ Result<Duration> parse_duration(std::string_view text) {
   const double seconds = quantity->number * *scale;
   if (seconds > kMaxSeconds) return fail("'" + printable(text) + "' is longer than a year");
   return std::chrono::round<Duration>(std::chrono::duration<double>(seconds));
+}
+
+Result<Duration> parse_timeout(std::string_view text) {
+  auto timeout = parse_duration(text);
+  if (timeout && *timeout == 0s) return fail("a time-out must be longer than 0");
+  return timeout;
 }
 
 std::string format_bytes(uint64_t bytes) {

@@ -36,18 +36,18 @@ Decoded read_opening(WireReader& in) {
 template <typename T>
   requires std::same_as<T, Blocks> || std::same_as<T, Hashes>
 void write(WireWriter& out, const T& frame) {
-  out.integer(frame.first).integer(frame.run().count);
+  out.run(frame.run());
   for (const Hash& hash : frame.hashes) out.hash(hash);
 }
 
 template <typename T>
 Decoded read_hashes(WireReader& in, T frame) {
-  frame.first = in.integer<BlockIndex>();
-  const auto count = in.integer<uint32_t>();
-  if (count == 0 || count > kMaxHashesPerFrame || frame.first > kMaxBlockCount - count) {
+  const BlockRun run = in.run();
+  if (run.empty() || run.count > kMaxHashesPerFrame || run.first > kMaxBlockCount - run.count) {
     return malformed("a frame names an impossible run of blocks");
   }
-  frame.hashes.resize(count);
+  frame.first = run.first;
+  frame.hashes.resize(run.count);
   for (Hash& hash : frame.hashes) hash = in.hash();
   return frame;
 }
@@ -61,16 +61,11 @@ Decoded read_progress(WireReader& in) {
 }
 
 void write(WireWriter& out, const Ending& frame) {
-  out.integer(static_cast<uint8_t>(frame.status)).integer<uint8_t>(frame.root ? 1 : 0);
-  if (frame.root) out.hash(*frame.root);
-  out.string(frame.message);
+  out.integer(static_cast<uint8_t>(frame.status)).optional_hash(frame.root).string(frame.message);
 }
 
 Decoded read_ending(WireReader& in) {
-  Ending frame{.status = static_cast<Ending::Status>(in.integer<uint8_t>())};
-  if (in.integer<uint8_t>() != 0) frame.root = in.hash();
-  frame.message = in.string();
-  return frame;
+  return Ending{static_cast<Ending::Status>(in.integer<uint8_t>()), in.optional_hash(), in.string()};
 }
 
 void write(WireWriter& out, const Want& frame) {
@@ -79,7 +74,7 @@ void write(WireWriter& out, const Want& frame) {
               (frame.recheck ? kRecheckFlag : 0));
   out.integer(frame.max_blocks).string(frame.version);
   out.integer(static_cast<uint32_t>(frame.runs.size()));
-  for (const BlockRun run : frame.runs) out.integer(run.first).integer(run.count);
+  for (const BlockRun run : frame.runs) out.run(run);
 }
 
 Decoded read_want(WireReader& in) {
@@ -95,9 +90,7 @@ Decoded read_want(WireReader& in) {
   if (count > kMaxWantedRuns) {
     return malformed("more than " + std::to_string(kMaxWantedRuns) + " runs of blocks are wanted");
   }
-  for (uint32_t i = 0; i < count && in.ok(); ++i) {
-    frame.runs.push_back({.first = in.integer<BlockIndex>(), .count = in.integer<uint32_t>()});
-  }
+  for (uint32_t i = 0; i < count && in.ok(); ++i) frame.runs.push_back(in.run());
   return frame;
 }
 

@@ -47,8 +47,10 @@ std::optional<ByteRange> parse_range(std::string_view text, uint64_t file_bytes)
   const bool open_ended = dash + 1 == text.size();
   const auto last = open_ended && first ? UINT64_MAX : parse_decimal(text.substr(dash + 1));
   if (!last) return std::nullopt;
-  if (dash == 0)
-    return ByteRange{file_bytes - std::min(*last, file_bytes), std::min(*last, file_bytes)};
+  if (dash == 0) {
+    const uint64_t tail_bytes = std::min(*last, file_bytes);
+    return ByteRange{file_bytes - tail_bytes, tail_bytes};
+  }
   if (!first || *first > *last) return std::nullopt;
   if (*first >= file_bytes) return ByteRange{};
   return ByteRange{*first, std::min(*last, file_bytes - 1) - *first + 1};

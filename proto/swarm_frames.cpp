@@ -10,40 +10,29 @@ constexpr uint32_t kWantsPeersFlag = 2;
 
 using DecodedNews = Parsed<std::optional<SwarmFrame>>;
 
-void put(WireWriter& out, const std::optional<Hash>& pin) {
-  out.integer<uint8_t>(pin ? 1 : 0);
-  if (pin) out.hash(*pin);
-}
-
-std::optional<Hash> read_pin(WireReader& in) {
-  if (in.integer<uint8_t>() == 0) return std::nullopt;
-  return in.hash();
-}
-
-void put(WireWriter& out, BlockIndex block) { out.integer(block); }
-void put(WireWriter& out, BlockRun run) { out.integer(run.first).integer(run.count); }
+void write(WireWriter& out, BlockIndex block) { out.integer(block); }
+void write(WireWriter& out, BlockRun run) { out.run(run); }
 
 BlockIndex read_index(WireReader& in) { return in.integer<BlockIndex>(); }
-BlockRun read_run(WireReader& in) { return {in.integer<BlockIndex>(), in.integer<uint32_t>()}; }
+BlockRun read_run(WireReader& in) { return in.run(); }
 
-void put(WireWriter& out, const PeerAddress& address) {
+void write(WireWriter& out, const PeerAddress& address) {
   for (const uint8_t byte : address.ip) out.integer(byte);
-  out.integer(address.port);
-  put(out, address.pin);
+  out.integer(address.port).optional_hash(address.pin);
 }
 
 PeerAddress read_address(WireReader& in) {
   PeerAddress address;
   for (uint8_t& byte : address.ip) byte = in.integer<uint8_t>();
   address.port = in.integer<uint16_t>();
-  address.pin = read_pin(in);
+  address.pin = in.optional_hash();
   return address;
 }
 
 template <typename T>
-void put(WireWriter& out, const std::vector<T>& list) {
+void write(WireWriter& out, const std::vector<T>& list) {
   out.integer(static_cast<uint32_t>(list.size()));
-  for (const T& item : list) put(out, item);
+  for (const T& item : list) write(out, item);
 }
 
 // Gives `frame` with its list filled in.
@@ -58,19 +47,18 @@ DecodedNews read_list(WireReader& in, F frame, std::vector<T> F::* list, uint32_
   return frame;
 }
 
-void put(WireWriter& out, const Join& frame) {
-  out.string(frame.version).integer(frame.port);
-  put(out, frame.pin);
+void write(WireWriter& out, const Join& frame) {
+  out.string(frame.version).integer(frame.port).optional_hash(frame.pin);
 }
 
-void put(WireWriter& out, const Standing& frame) {
+void write(WireWriter& out, const Standing& frame) {
   out.string(frame.token);
   out.integer((frame.has_audience ? kHasAudienceFlag : 0) |
               (frame.wants_peers ? kWantsPeersFlag : 0));
   out.integer(frame.held_blocks).integer(frame.next_lacking).integer(frame.appetite);
   const Traffic& traffic = frame.traffic;
   out.integer(traffic.from_origin).integer(traffic.from_peers).integer(traffic.to_peers);
-  put(out, frame.finished_grants);
+  write(out, frame.finished_grants);
 }
 
 DecodedNews read_standing(WireReader& in) {
@@ -86,12 +74,12 @@ DecodedNews read_standing(WireReader& in) {
                    read_index);
 }
 
-void put(WireWriter& out, const Welcome& frame) { out.string(frame.token).string(frame.secret); }
-void put(WireWriter& out, const Peers& frame) { put(out, frame.addresses); }
-void put(WireWriter& out, const Grant& frame) { put(out, frame.run); }
-void put(WireWriter& out, const Have& frame) { put(out, frame.runs); }
+void write(WireWriter& out, const Welcome& frame) { out.string(frame.token).string(frame.secret); }
+void write(WireWriter& out, const Peers& frame) { write(out, frame.addresses); }
+void write(WireWriter& out, const Grant& frame) { write(out, frame.run); }
+void write(WireWriter& out, const Have& frame) { write(out, frame.runs); }
 
-void put(WireWriter& out, const Tide& frame) {
+void write(WireWriter& out, const Tide& frame) {
   out.integer(frame.granted).integer(frame.settled).integer(frame.members).integer(frame.grant_ms);
 }
 
@@ -105,7 +93,7 @@ DecodedNews read_stream_frame(const RawFrame& raw) {
 DecodedNews read_swarm_fields(const RawFrame& raw, WireReader& in) {
   switch (raw.type) {
     case Join::kType:
-      return Join{in.string(), in.integer<uint16_t>(), read_pin(in)};
+      return Join{in.string(), in.integer<uint16_t>(), in.optional_hash()};
     case Standing::kType:
       return read_standing(in);
     case Welcome::kType:
@@ -115,7 +103,7 @@ DecodedNews read_swarm_fields(const RawFrame& raw, WireReader& in) {
     case Tide::kType:
       return Tide{read_index(in), read_index(in), in.integer<uint32_t>(), in.integer<uint32_t>()};
     case Grant::kType:
-      return Grant{read_run(in)};
+      return Grant{in.run()};
     case Have::kType:
       return read_list(in, Have{}, &Have::runs, kMaxWantedRuns, read_run);
     case Hashes::kType:
@@ -136,7 +124,7 @@ std::string encode_swarm_frame(const SwarmFrame& frame) {
           return encode_frame(typed);
         } else {
           WireWriter fields;
-          put(fields, typed);
+          write(fields, typed);
           return encode_raw_frame({T::kType, fields.take()});
         }
       },

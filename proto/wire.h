@@ -3,13 +3,15 @@
 #include <algorithm>
 #include <concepts>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 
+#include "proto/geometry.h"
 #include "proto/hash.h"
 
-// The fields that frames and stored records are made of: big-endian integers, hashes, and strings
-// that follow their 16-bit length.
+// The fields that frames and stored records are made of: big-endian integers, hashes, runs, and
+// strings that follow their 16-bit length.
 namespace circus {
 
 inline constexpr size_t kMaxWireStringBytes = 0xFFFF;
@@ -28,6 +30,11 @@ class WireWriter {
     return *this;
   }
   WireWriter& hash(const Hash& hash) { return raw(bytes_of(hash)); }
+  WireWriter& optional_hash(const std::optional<Hash>& value) {
+    integer<uint8_t>(value ? 1 : 0);
+    return value ? hash(*value) : *this;
+  }
+  WireWriter& run(BlockRun run) { return integer(run.first).integer(run.count); }
   // Keeps the first kMaxWireStringBytes.
   WireWriter& string(std::string_view text) {
     text = text.substr(0, kMaxWireStringBytes);
@@ -66,6 +73,11 @@ class WireReader {
     std::ranges::copy(raw(kHashBytes), hash.begin());
     return hash;
   }
+  std::optional<Hash> optional_hash() {
+    if (integer<uint8_t>() == 0) return std::nullopt;
+    return hash();
+  }
+  BlockRun run() { return {integer<BlockIndex>(), integer<uint32_t>()}; }
   std::string string() { return std::string(raw(integer<uint16_t>())); }
 
   [[nodiscard]] bool ok() const { return ok_; }

@@ -9,16 +9,6 @@
 // What the clients' command lines have in common.
 namespace circus {
 
-inline Result<uint64_t> parse_rate(const std::string& text) {
-  return parse_bytes(text.ends_with("/s") ? text.substr(0, text.size() - 2) : text);
-}
-
-inline Result<Duration> parse_timeout(const std::string& text) {
-  auto timeout = parse_duration(text);
-  if (timeout == Duration{}) return fail("it must be more than 0");
-  return timeout;
-}
-
 inline Result<std::string> parse_path(const std::string& text) {
   if (text.empty()) return fail("the name is empty");
   return text;

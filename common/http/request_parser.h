@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "common/http/message.h"
-#include "proto/frames.h"
+#include "proto/geometry.h"
 
 namespace circus {
 

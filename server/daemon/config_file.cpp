@@ -9,11 +9,17 @@ namespace circus {
 namespace {
 
 constexpr size_t kMaxConfigBytes = 1 * kMiB;
+constexpr std::string_view kConfigFormat = "1";
+// The one key that is no flag. A file without it is of format 1.
+constexpr Setting kFormatKey{.name = "format",
+                             .kind = Setting::Kind::kValue,
+                             .apply = [](Settings&, const std::string&) { return Result<>(); }};
 
 // As people also write it: "--State_Dir".
 const Setting* find_setting(std::string_view key) {
   std::string name = to_lower(key.starts_with("--") ? key.substr(2) : key);
   std::ranges::replace(name, '_', '-');
+  if (name == kFormatKey.name) return &kFormatKey;
   const auto settings = all_settings();
   const auto found = std::ranges::find(settings, name, &Setting::name);
   return found == settings.end() ? nullptr : &*found;
@@ -50,8 +56,13 @@ Result<Assignment> parse_line(std::string_view line, const std::string& path,
   const auto value = parse_value(has_equals ? without_blanks(rest.substr(1)) : rest);
   if (!value) return fail(assignment.place + ": " + value.error().message);
   // In another encoding, a path would silently name another file.
-  if (!is_utf8(*value))
+  if (!is_utf8(*value)) {
     return fail(assignment.place + ": this is not UTF-8; save the file as that");
+  }
+  if (setting == &kFormatKey && *value != kConfigFormat) {
+    return fail(assignment.place + ": this circusd reads format " + std::string(kConfigFormat) +
+                ", not '" + printable(*value) + "'");
+  }
   assignment.value = *value;
   if (setting->kind == Setting::Kind::kSwitch && !has_equals && value->empty()) {
     assignment.value = "true";

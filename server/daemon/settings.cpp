@@ -60,24 +60,10 @@ Result<> set_count(size_t& field, Value value, size_t most) {
   return fail("'" + printable(value) + "' is not a whole number from 1 to " + std::to_string(most));
 }
 
-Result<> set_time(Duration& field, Value value) {
-  const auto time = parse_duration(value);
-  if (!time) return fail(time.error());
-  field = *time;
-  return {};
-}
-
-Result<> set_timeout(Duration& field, Value value) {
-  auto outcome = set_time(field, value);
-  if (outcome && field == 0s) return fail("a time-out must be longer than 0");
-  return outcome;
-}
-
-Result<> set_rate(uint64_t& field, Value value) {
-  const std::string_view text = value;
-  const auto rate = parse_bytes(text.ends_with("/s") ? text.substr(0, text.size() - 2) : text);
-  if (!rate) return fail(rate.error());
-  field = *rate;
+template <typename T>
+Result<> set_parsed(T& field, const Result<T>& parsed) {
+  if (!parsed) return fail(parsed.error());
+  field = *parsed;
   return {};
 }
 
@@ -102,7 +88,7 @@ constexpr auto kSettings = std::to_array<Setting>({
    [](Settings& s, Value v) { return set_choice(s.gateway.show_names, v, kSwitchWords); }},
   {"Serving", "settle-time", Kind::kValue, "TIME",
    "Serve a file once it has gone unwritten this long; default 1s",
-   [](Settings& s, Value v) { return set_time(s.files.settle_time, v); }},
+   [](Settings& s, Value v) { return set_parsed(s.files.settle_time, parse_duration(v)); }},
   {"Serving", "access-log", Kind::kPath, "FILE", "Log each request here; - is standard output",
    [](Settings& s, Value v) { return set_text(s.access_log, v); }},
 
@@ -110,7 +96,8 @@ constexpr auto kSettings = std::to_array<Setting>({
    [](Settings& s, Value v) { return set_text(s.tls_certificate, v); }},
   {"Access", "tls-key", Kind::kPath, "FILE", "The certificate's key (PEM)",
    [](Settings& s, Value v) { return set_text(s.tls_key, v); }},
-  {"Access", "token-file", Kind::kPath, "FILE", "Require one of the tokens in this file, one a line",
+  {"Access", "token-file", Kind::kPath, "FILE",
+   "Require one of the tokens in this file, one a line",
    [](Settings& s, Value v) { return set_text(s.token_file, v); }},
   {"Access", "trusted-proxy", Kind::kList, "ADDR[/BITS]",
    "Believe X-Forwarded-For from here. Repeatable",
@@ -120,24 +107,27 @@ constexpr auto kSettings = std::to_array<Setting>({
    [](Settings& s, Value v) { return set_choice(s.gateway.introduce_peers, v, kSwitchWords); }},
 
   {"Limits", "limit-rate", Kind::kValue, "RATE", "Most bytes a second in total, such as 500M",
-   [](Settings& s, Value v) { return set_rate(s.gateway.caps.total_bytes_per_second, v); }},
+   [](Settings& s, Value v) {
+     return set_parsed(s.gateway.caps.total_bytes_per_second, parse_rate(v)); }},
   {"Limits", "limit-rate-per-client", Kind::kValue, "RATE",
    "Most bytes a second to one address",
-   [](Settings& s, Value v) { return set_rate(s.gateway.caps.client_bytes_per_second, v); }},
+   [](Settings& s, Value v) {
+     return set_parsed(s.gateway.caps.client_bytes_per_second, parse_rate(v)); }},
   {"Limits", "max-connections", Kind::kValue, "N", "Answer 503 past this many; default 16384",
    [](Settings& s, Value v) {
      return set_count(s.server.limits.max_connections, v, kMaxConnectionLimit); }},
   {"Limits", "request-timeout", Kind::kValue, "TIME",
    "Longest time for a request to arrive whole; default 30s",
-   [](Settings& s, Value v) { return set_timeout(s.server.limits.request_timeout, v); }},
+   [](Settings& s, Value v) {
+     return set_parsed(s.server.limits.request_timeout, parse_timeout(v)); }},
   {"Limits", "idle-timeout", Kind::kValue, "TIME", "Longest wait for a request; default 75s",
-   [](Settings& s, Value v) { return set_timeout(s.server.limits.idle_timeout, v); }},
+   [](Settings& s, Value v) { return set_parsed(s.server.limits.idle_timeout, parse_timeout(v)); }},
   {"Limits", "send-timeout", Kind::kValue, "TIME",
    "Longest wait for a client that takes nothing; default 60s",
-   [](Settings& s, Value v) { return set_timeout(s.server.limits.send_timeout, v); }},
+   [](Settings& s, Value v) { return set_parsed(s.server.limits.send_timeout, parse_timeout(v)); }},
   {"Limits", "drain-time", Kind::kValue, "TIME",
    "Time for downloads to finish after SIGTERM; default 30s",
-   [](Settings& s, Value v) { return set_time(s.drain_time, v); }},
+   [](Settings& s, Value v) { return set_parsed(s.drain_time, parse_duration(v)); }},
 
   {"Tuning", "threads", Kind::kValue, "N", "Event loops; default one a core, up to 8",
    [](Settings& s, Value v) { return set_count(s.server.threads, v, kMaxThreads); }},
@@ -146,7 +136,8 @@ constexpr auto kSettings = std::to_array<Setting>({
    [](Settings& s, Value v) { return set_choice(s.files.policy, v, kPolicies); }},
   {"Tuning", "device-rate", Kind::kValue, "RATE",
    "What DIR's storage delivers; mounts size their read-ahead by it",
-   [](Settings& s, Value v) { return set_rate(s.gateway.device_bytes_per_second, v); }},
+   [](Settings& s, Value v) {
+     return set_parsed(s.gateway.device_bytes_per_second, parse_rate(v)); }},
   {"Tuning", "io", Kind::kValue, "auto|uring|epoll",
    "The event loop; auto takes epoll where io_uring is forbidden",
    [](Settings& s, Value v) { return set_choice(s.server.io, v, kIoChoices); }},

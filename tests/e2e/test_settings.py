@@ -42,6 +42,7 @@ def test_the_file_sets_what_no_flag_does(start_server, config, downloads, encodi
     ("follow-symlinks = maybe", "follow-symlinks: 'maybe' is not one of"),
     ('state-dir = "open', "state-dir: the closing quote is missing"),
     ("access-log = caf\xe9", "access-log: this is not UTF-8"),
+    ("format = 2\nnew-key = 1", "format: this circusd reads format 1, not '2'"),
     ("dir = other", "dir: set a second time"),
     ("\x1b[2J = 1", r"unknown key '\x1b[2J'"),
 ])

@@ -16,6 +16,13 @@ TEST_CASE("sizes are read in powers of 1024, however the unit is spelled") {
   }
 }
 
+TEST_CASE("a rate is a size, and may say that it is for a second") {
+  for (const char* text : {"10M", "10M/s", "10MB/S", " 10 MiB/s "}) {
+    CHECK(parse_rate(text).value_or(0) == 10 * kMiB);
+  }
+  for (const char* text : {"/s", "10M/h", "10M/s/s"}) CHECK_FALSE(parse_rate(text).has_value());
+}
+
 TEST_CASE("times are seconds unless they say otherwise") {
   CHECK((parse_duration("30").value() == 30s));
   CHECK((parse_duration("0.25").value() == 250ms));
