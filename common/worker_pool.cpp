@@ -1,6 +1,7 @@
 #include "common/worker_pool.h"
 
 #include <system_error>
+#include <utility>
 
 namespace circus {
 
@@ -27,13 +28,12 @@ void WorkerPool::submit(std::function<void()> job) {
 }
 
 void WorkerPool::finish() {
-  {
-    const std::lock_guard lock(mutex_);
-    finishing_ = true;
-  }
+  std::unique_lock lock(mutex_);
+  finishing_ = true;
+  std::vector<std::thread> threads = std::exchange(threads_, {});
+  lock.unlock();
   changed_.notify_all();
-  for (std::thread& thread : threads_) thread.join();
-  threads_.clear();
+  for (std::thread& thread : threads) thread.join();
 }
 
 void WorkerPool::work() {

@@ -65,7 +65,8 @@ void write(WireWriter& out, const Ending& frame) {
 }
 
 Decoded read_ending(WireReader& in) {
-  return Ending{static_cast<Ending::Status>(in.integer<uint8_t>()), in.optional_hash(), in.string()};
+  return Ending{static_cast<Ending::Status>(in.integer<uint8_t>()), in.optional_hash(),
+                in.string()};
 }
 
 void write(WireWriter& out, const Want& frame) {

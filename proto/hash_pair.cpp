@@ -92,8 +92,9 @@ Hash digest_of(const Lane& lane) {
   const auto hgdc = std::bit_cast<std::array<uint32_t, 4>>(lane.cdgh);
   const std::array words = {feba[3], feba[2], hgdc[3], hgdc[2], feba[1], feba[0], hgdc[1], hgdc[0]};
   Hash hash;
-  for (size_t i = 0; i < hash.size(); ++i)
+  for (size_t i = 0; i < hash.size(); ++i) {
     hash[i] = static_cast<uint8_t>(words[i / 4] >> (24 - 8 * (i % 4)));
+  }
   return hash;
 }
 
@@ -104,8 +105,9 @@ std::array<Hash, 2> hash_interleaved(std::string_view first, std::string_view se
 
   std::array<char, kHashChunkBytes> padding{'\x80'};
   const uint64_t bits = 8 * first.size();
-  for (size_t i = 0; i < sizeof bits; ++i)
+  for (size_t i = 0; i < sizeof bits; ++i) {
     padding[padding.size() - 1 - i] = static_cast<char>(bits >> (8 * i));
+  }
   compress(lanes, {padding.data(), padding.size()}, {padding.data(), padding.size()});
   return {digest_of(lanes[0]), digest_of(lanes[1])};
 }

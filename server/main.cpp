@@ -3,6 +3,7 @@
 #include "common/standard_descriptors.h"
 #include "server/daemon/command_line.h"
 #include "server/daemon/daemon.h"
+#include "server/daemon/inputs.h"
 
 namespace {
 

@@ -73,7 +73,7 @@ Task<> answer_and_close(Socket& socket, HttpHandler& handler, Incoming& incoming
     co_await handler.handle(exchange);
   }
   handler.record(exchange);
-  co_await socket.linger();
+  if (exchange.finished()) co_await socket.linger();
 }
 
 }  // namespace

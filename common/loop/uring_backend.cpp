@@ -4,6 +4,8 @@
 
 #include <array>
 #include <cassert>
+#include <cstdio>
+#include <cstdlib>
 #include <utility>
 
 #include "common/loop/backend.h"
@@ -23,10 +25,23 @@ constexpr std::array<unsigned, 3> kRingModes = {
     IORING_SETUP_DEFER_TASKRUN | IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_R_DISABLED,
     IORING_SETUP_COOP_TASKRUN, 0};
 
-// Enabling a ring needs this call, which a sandbox may forbid while it allows the others.
-bool may_register(io_uring& ring) {
+// A sandbox may allow a ring to be made, and forbid the calls that enable it or use it.
+bool may_use(io_uring& ring) {
   io_uring_probe probe{};
-  return io_uring_register_probe(&ring, &probe, 0) == 0;
+  const int entered = io_uring_enter(ring.ring_fd, 0, 0, 0, nullptr);
+  return (entered == 0 || entered == -EBADFD) &&  // The answer of a ring that is not enabled yet.
+         io_uring_register_probe(&ring, &probe, 0) == 0;
+}
+
+// Passes a time-out, a signal, and a lack of room, which reaping relieves. After any other error,
+// such as EBADR for a completion that the kernel has dropped, requests would wait for ever.
+void check_entered(int status) {
+  if (status >= 0) return;
+  for (const int passing : {ETIME, EINTR, EBUSY, EAGAIN, ENOMEM}) {
+    if (status == -passing) return;
+  }
+  (void)std::fprintf(stderr, "io_uring has failed: %s\n", errno_text(-status).c_str());
+  std::abort();
 }
 
 class UringBackend final : public Backend {
@@ -71,8 +86,7 @@ class UringBackend final : public Backend {
     __kernel_timespec limit{nanoseconds / std::nano::den, nanoseconds % std::nano::den};
     io_uring_cqe* first = nullptr;
     claim_ring();
-    // Its errors are a time-out, a signal, or a full completion queue, which reap() relieves.
-    io_uring_submit_and_wait_timeout(&ring_, &first, 1, &limit, nullptr);
+    check_entered(io_uring_submit_and_wait_timeout(&ring_, &first, 1, &limit, nullptr));
     reap();
     completed.insert(completed.end(), reaped_.begin(), reaped_.end());
     reaped_.clear();
@@ -90,7 +104,7 @@ class UringBackend final : public Backend {
     for (;;) {
       if (io_uring_sqe* const entry = io_uring_get_sqe(&ring_)) return entry;
       claim_ring();
-      io_uring_submit(&ring_);
+      check_entered(io_uring_submit(&ring_));
       reap();
     }
   }
@@ -99,7 +113,8 @@ class UringBackend final : public Backend {
     io_uring_cqe* completion = nullptr;
     while (io_uring_peek_cqe(&ring_, &completion) == 0) {
       if (auto* const request = static_cast<IoRequest*>(io_uring_cqe_get_data(completion))) {
-        request->result = completion->res;
+        // A request that was running when it was cancelled ends as interrupted.
+        request->result = completion->res == -EINTR ? -ECANCELED : completion->res;
         reaped_.push_back(request);
       }
       io_uring_cqe_seen(&ring_, completion);
@@ -124,7 +139,7 @@ Result<std::unique_ptr<Backend>> make_uring_backend() {
   if ((ring.features & kNeededFeatures) != kNeededFeatures) {
     return fail("cannot set up io_uring: it needs Linux 5.11 or later");
   }
-  if (!may_register(ring)) return fail("cannot set up io_uring: io_uring_register is forbidden");
+  if (!may_use(ring)) return fail("cannot set up io_uring: one of its system calls is forbidden");
   return std::unique_ptr<Backend>(std::move(backend));
 }
 

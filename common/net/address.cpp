@@ -25,9 +25,9 @@ Endpoint ask(decltype(getsockname) call, int fd) {
   socklen_t size = sizeof name;
   Endpoint endpoint;
   if (call(fd, &name.any, &size) != 0) return endpoint;
-  if (name.any.sa_family == AF_INET)
+  if (name.any.sa_family == AF_INET) {
     endpoint = {from_v4(name.v4.sin_addr), ntohs(name.v4.sin_port)};
-  if (name.any.sa_family == AF_INET6) {
+  } else if (name.any.sa_family == AF_INET6) {
     std::memcpy(endpoint.address.bytes.data(), &name.v6.sin6_addr, sizeof name.v6.sin6_addr);
     endpoint.port = ntohs(name.v6.sin6_port);
   }
@@ -37,6 +37,7 @@ Endpoint ask(decltype(getsockname) call, int fd) {
 }  // namespace
 
 std::optional<IpAddress> IpAddress::parse(std::string_view text) {
+  if (text.find('\0') != std::string_view::npos) return std::nullopt;
   const std::string terminated(text);
   if (in_addr v4{}; inet_pton(AF_INET, terminated.c_str(), &v4) == 1) return from_v4(v4);
   if (IpAddress v6; inet_pton(AF_INET6, terminated.c_str(), v6.bytes.data()) == 1) return v6;

@@ -39,7 +39,10 @@ Attempt PlainTransport::send_file(int file, ByteRange range) {
   return count == 0 ? Attempt{.stop = Attempt::Stop::kFileEnded} : sent(count, range.size);
 }
 
-void PlainTransport::end_sending() { shutdown(socket_, SHUT_WR); }
+Attempt PlainTransport::end_sending() {
+  shutdown(socket_, SHUT_WR);
+  return {};
+}
 
 void send_parting_words(int socket, std::string_view bytes) {
   // Closing with input unread would reset the connection.

@@ -13,7 +13,7 @@ class PlainTransport final : public Transport {
   Attempt receive(std::span<char> buffer) override;
   Attempt send(std::string_view bytes, bool more) override;
   Attempt send_file(int file, ByteRange range) override;
-  void end_sending() override;
+  Attempt end_sending() override;
 
  private:
   int socket_;

@@ -24,7 +24,7 @@ constexpr Duration kMinDeliveryPause = 250us;
 constexpr Duration kMaxDeliveryPause = 250ms;
 
 // Follows samples of a send queue's length. The first counts as a move.
-class StallWatch {
+class SendQueueWatch {
  public:
   Duration still_for(int queued_bytes) {
     const Instant now = Clock::now();
@@ -102,7 +102,7 @@ Task<Result<>> Socket::resume_after(Attempt attempt) {
 
   // A very slow client can need longer than the time-out to make the socket writable, so it is
   // dropped only when its queue has stood still for all of that time.
-  StallWatch watch;
+  SendQueueWatch watch;
   for (;;) {
     const Deadline deadline = Deadline::after(send_timeout_ / kSamplesPerTimeout);
     EventLoop::Wait ready = attempt.stop == Attempt::Stop::kUntilReadable
@@ -118,7 +118,7 @@ Task<Result<>> Socket::resume_after(Attempt attempt) {
 
 Task<Result<>> Socket::await_delivery_of_all_but(uint64_t bytes) {
   const Instant started = Clock::now();
-  StallWatch watch;
+  SendQueueWatch watch;
   for (;;) {
     const int queued_bytes = unacknowledged_bytes();
     if (std::cmp_less_equal(queued_bytes, bytes)) co_return {};
@@ -140,7 +140,12 @@ bool Socket::is_local() const {
 bool Socket::has_hung_up() const { return has_event(fd_.get(), POLLRDHUP); }
 
 Task<> Socket::linger() {
-  transport_->end_sending();
+  for (;;) {
+    const Attempt attempt = transport_->end_sending();
+    if (attempt.stop == Attempt::Stop::kNone) break;
+    const auto resumed = co_await resume_after(attempt);
+    if (!resumed) co_return;
+  }
   std::vector<char> discarded(kLingerBufferBytes);
   const Deadline deadline = Deadline::after(kLingerTime);
   for (int count = 1; (count > 0 || count == -EAGAIN) && Clock::now() < deadline.at;) {

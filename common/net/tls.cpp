@@ -17,12 +17,26 @@ namespace circus {
 namespace {
 
 constexpr size_t kStagingBytes = 64 * kKiB;
+constexpr const char* kTls12Ciphers = "ECDHE+AESGCM:ECDHE+CHACHA20";
+constexpr const char* kTls13Ciphers =
+    "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256";
 constexpr std::string_view kAlpnProtocols = "\x08http/1.1\x08http/1.0";
 constexpr std::string_view kNotHttpsResponse =
     "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\r\nConnection: close\r\n\r\n"
     "this port speaks TLS: start the URL with https://\n";
 
 using Session = std::unique_ptr<SSL, decltype(&SSL_free)>;
+
+// SSL_get_error() goes by this thread's error queue, and stopped() by errno too.
+void clear_errors() {
+  ERR_clear_error();
+  errno = 0;
+}
+
+// A reason's number means something else in each of OpenSSL's libraries.
+bool is_plain_http(unsigned long error) {
+  return ERR_GET_LIB(error) == ERR_LIB_SSL && ERR_GET_REASON(error) == SSL_R_HTTP_REQUEST;
+}
 
 class TlsTransport final : public Transport {
  public:
@@ -33,20 +47,21 @@ class TlsTransport final : public Transport {
   Attempt receive(std::span<char> buffer) override {
     staging_ = std::vector<char>();  // A connection that waits for a request should hold little.
     size_t count = 0;
-    ERR_clear_error();
+    clear_errors();
     if (SSL_read_ex(session_.get(), buffer.data(), buffer.size(), &count) == 1) return {count};
     if (SSL_get_error(session_.get(), 0) == SSL_ERROR_ZERO_RETURN) return {};
-    if (ERR_GET_REASON(ERR_peek_error()) == SSL_R_HTTP_REQUEST) {
+    const Attempt attempt = stopped(0, 0);
+    if (is_plain_http(ERR_peek_error())) {
       send_parting_words(SSL_get_fd(session_.get()), kNotHttpsResponse);
     }
-    return stopped(0, 0);
+    return attempt;
   }
 
   Attempt send(std::string_view bytes, bool /*more*/) override {
     size_t done = 0;
-    ERR_clear_error();
     while (done < bytes.size()) {
       size_t count = 0;
+      clear_errors();
       if (SSL_write_ex(session_.get(), bytes.data() + done, bytes.size() - done, &count) != 1) {
         return stopped(done, 0);
       }
@@ -61,14 +76,19 @@ class TlsTransport final : public Transport {
     return in_kernel ? send_file_in_kernel(file, range) : send_file_staged(file, range);
   }
 
-  void end_sending() override {
-    if (!failed_ && SSL_is_init_finished(session_.get()) == 1) SSL_shutdown(session_.get());
+  // Without the closing alert, a client cannot tell a response of no stated length from a cut one.
+  Attempt end_sending() override {
+    if (!failed_ && SSL_is_init_finished(session_.get()) == 1) {
+      clear_errors();
+      if (const int status = SSL_shutdown(session_.get()); status < 0) return stopped(0, status);
+    }
     shutdown(SSL_get_fd(session_.get()), SHUT_WR);
+    return {};
   }
 
  private:
   Attempt send_file_in_kernel(int file, ByteRange range) {
-    ERR_clear_error();
+    clear_errors();
     const auto count =
         SSL_sendfile(session_.get(), file, static_cast<off_t>(range.offset), range.size, 0);
     if (count == 0) return {.stop = Attempt::Stop::kFileEnded};
@@ -103,8 +123,8 @@ class TlsTransport final : public Transport {
     if (error == SSL_ERROR_WANT_READ) return {bytes, Attempt::Stop::kUntilReadable};
     if (error == SSL_ERROR_WANT_WRITE) return {bytes, Attempt::Stop::kUntilWritable};
     failed_ = true;
-    return {bytes, Attempt::Stop::kFailed,
-            error == SSL_ERROR_SYSCALL && cause != 0 ? cause : EPROTO};
+    // OpenSSL 3.0 calls a failed sendfile an error of the protocol, so only errno tells them apart.
+    return {bytes, Attempt::Stop::kFailed, cause != 0 ? cause : EPROTO};
   }
 
   Session session_;
@@ -144,14 +164,17 @@ std::shared_ptr<SSL_CTX> context_without_key() {
   std::shared_ptr<SSL_CTX> owner(SSL_CTX_new(TLS_server_method()), SSL_CTX_free);
   SSL_CTX* const context = owner.get();
   if (context == nullptr) return nullptr;
-  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  // The system's openssl.cnf may have asked for more.
+  const long min_version = std::max<long>(SSL_CTX_get_min_proto_version(context), TLS1_2_VERSION);
+  if (SSL_CTX_set_min_proto_version(context, min_version) != 1 ||
+      SSL_CTX_set_cipher_list(context, kTls12Ciphers) != 1 ||
+      SSL_CTX_set_ciphersuites(context, kTls13Ciphers) != 1) {
+    return nullptr;
+  }
   SSL_CTX_set_options(context, SSL_OP_ENABLE_KTLS | SSL_OP_NO_RENEGOTIATION |
                                    SSL_OP_IGNORE_UNEXPECTED_EOF | SSL_OP_CIPHER_SERVER_PREFERENCE |
                                    SSL_OP_PRIORITIZE_CHACHA);
   SSL_CTX_set_mode(context, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_RELEASE_BUFFERS);
-  SSL_CTX_set_cipher_list(context, "ECDHE+AESGCM:ECDHE+CHACHA20");
-  SSL_CTX_set_ciphersuites(
-      context, "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256");
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);  // Tickets resume without state.
   SSL_CTX_set_alpn_select_cb(context, choose_protocol, nullptr);
   // Without this, OpenSSL would ask for a pass phrase on the terminal, and wait.
@@ -165,7 +188,7 @@ Result<TlsContext> TlsContext::load(const std::string& certificate_path,
                                     const std::string& key_path) {
   const std::shared_ptr<SSL_CTX> owner = context_without_key();
   SSL_CTX* const context = owner.get();
-  if (context == nullptr) return fail("cannot set up OpenSSL");
+  if (context == nullptr) return fail("cannot set up OpenSSL: check its configuration");
   if (SSL_CTX_use_certificate_chain_file(context, certificate_path.c_str()) != 1) {
     return fail_openssl("certificate", certificate_path);
   }

@@ -35,8 +35,8 @@ class Transport {
   virtual Attempt send(std::string_view bytes, bool more) = 0;
   // Waits for the disk if the range is not in the page cache.
   virtual Attempt send_file(int file, ByteRange range) = 0;
-  // Tells the other side that nothing more will come.
-  virtual void end_sending() = 0;
+  // Tells the other side that nothing more will come. After a stop, call it again.
+  virtual Attempt end_sending() = 0;
 };
 
 }  // namespace circus

@@ -2,13 +2,12 @@
 
 #include <fmt/core.h>
 
-#include <csignal>
-
 #include "common/log.h"
 #include "common/net/listener.h"
 #include "common/units.h"
 #include "server/daemon/environment.h"
-#include "server/daemon/secrets.h"
+#include "server/daemon/inputs.h"
+#include "server/daemon/signals.h"
 
 namespace circus {
 namespace {
@@ -49,31 +48,6 @@ Result<std::vector<Descriptor>> open_listeners(const Settings& settings) {
   return fail(listeners.error().message + advice_on_listening(listeners.error().code));
 }
 
-// Makes nothing, since a check run by root would leave files that the service cannot write.
-Result<> check_writable(const std::string& path, bool makes_folders) {
-  std::string existing = path;
-  for (bool may_climb = true; access(existing.c_str(), W_OK) != 0; may_climb = makes_folders) {
-    if (errno != ENOENT || !may_climb || existing == ".") return fail_errno("write", path);
-    const size_t slash = existing.rfind('/');
-    existing = slash == std::string::npos ? "." : existing.substr(0, std::max<size_t>(slash, 1));
-  }
-  return {};
-}
-
-sigset_t awaited_signals() {
-  sigset_t signals;
-  sigemptyset(&signals);
-  for (const int signal : {SIGINT, SIGTERM, SIGHUP}) sigaddset(&signals, signal);
-  return signals;
-}
-
-// Negative if none came in time.
-int await_signal(Duration timeout) {
-  const sigset_t signals = awaited_signals();
-  const timespec limit{timeout / 1s, (timeout % 1s) / 1ns};
-  return sigtimedwait(&signals, nullptr, &limit);
-}
-
 class Daemon {
  public:
   Daemon(const Settings& settings, ServedFolder folder, HashStore store)
@@ -88,13 +62,12 @@ class Daemon {
     files_.finish();
   }
 
-  Result<> start() {
+  Result<> start(Secrets secrets) {
     auto server = HttpServer::create(settings_.server, gateway_);
     if (!server) return fail(server.error());
     server_ = std::move(*server);
-    if (const std::vector<Error> errors = load_files(Occasion::kStart); !errors.empty()) {
-      return fail(errors[0]);
-    }
+    use(secrets);
+    if (auto opened = reopen_access_log(); !opened) return opened;
     auto listeners = activated_sockets();
     const bool activated = listeners && !listeners->empty();
     if (listeners && !activated) listeners = open_listeners(settings_);
@@ -133,20 +106,22 @@ class Daemon {
                          settings_.server.threads == 1 ? "" : "s"));
   }
 
-  std::vector<Error> load_files(Occasion occasion) {
-    Secrets secrets = load_secrets(settings_, occasion);
+  void use(Secrets& secrets) {
     if (secrets.tls) server_->use_tls(std::move(*secrets.tls));
     if (secrets.tokens) gateway_.require(std::move(*secrets.tokens));
-    if (!settings_.access_log.empty()) {
-      const auto opened = open_access_log(settings_.access_log);
-      if (!opened) secrets.errors.push_back(opened.error());
-    }
-    return std::move(secrets.errors);
+  }
+
+  Result<> reopen_access_log() const {
+    if (settings_.access_log.empty()) return {};
+    return open_access_log(settings_.access_log);
   }
 
   void reload() {
     notify_service_manager("RELOADING=1");
-    const std::vector<Error> errors = load_files(Occasion::kReload);
+    Secrets secrets = load_secrets(settings_, Occasion::kReload);
+    use(secrets);
+    std::vector<Error>& errors = secrets.errors;
+    if (const auto opened = reopen_access_log(); !opened) errors.push_back(opened.error());
     for (const Error& error : errors) log_error(error.message + "; keeping the one in use");
     log_info(errors.empty() ? "reloaded; a change to the settings themselves needs a restart"
                             : "reloaded in part");
@@ -192,40 +167,28 @@ class Daemon {
   Instant next_prune_;
 };
 
+// A pipe or a hung disk can keep these waiting, and the user must be able to give up.
+Result<Inputs> open_inputs_to_start(const Settings& settings) {
+  const Interruptible interruptible;
+  return open_inputs(settings, Occasion::kStart);
+}
+
 Result<> serve(const Settings& settings) {
-  auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
-  if (!folder) return fail(folder.error());
-  if (auto safe = check_secrets_are_private(settings, *folder); !safe) return safe;
+  auto inputs = open_inputs_to_start(settings);
+  if (!inputs) return fail(inputs.error());
   auto store = open_hash_store(settings);
   if (!store) return fail(store.error());
-  Daemon daemon(settings, std::move(*folder), std::move(*store));
-  if (auto started = daemon.start(); !started) return started;
+  Daemon daemon(settings, std::move(inputs->folder), std::move(*store));
+  if (auto started = daemon.start(std::move(inputs->secrets)); !started) return started;
   daemon.serve();
-  (void)std::signal(SIGALRM, [](int) { _exit(0); });
-  alarm(kExitGrace / 1s);
+  exit_within(kExitGrace);
   return {};
 }
 
 }  // namespace
 
-Result<> check_settings(const Settings& settings) {
-  const auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
-  if (!folder) return fail(folder.error());
-  if (auto safe = check_secrets_are_private(settings, *folder); !safe) return safe;
-  const Secrets secrets = load_secrets(settings, Occasion::kCheck);
-  if (!secrets.errors.empty()) return fail(secrets.errors[0]);
-  if (!settings.state_folder.empty()) {
-    if (auto usable = check_writable(settings.state_folder, true); !usable) return usable;
-  }
-  if (settings.access_log.empty() || settings.access_log == "-") return {};
-  return check_writable(settings.access_log, false);
-}
-
 Result<> run_daemon(const Settings& settings) {
-  // Threads inherit the mask, so these signals reach await_signal() alone.
-  const sigset_t signals = awaited_signals();
-  pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-  for (const int signal : {SIGPIPE, SIGXFSZ}) (void)std::signal(signal, SIG_IGN);
+  take_over_signals();
   raise_open_file_limit();
 
   start_logging();

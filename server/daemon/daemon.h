@@ -4,9 +4,6 @@
 
 namespace circus {
 
-// Tries all that the settings name, short of listening.
-Result<> check_settings(const Settings& settings);
-
 // Serves until a signal says stop. Call it before any thread exists. Fails only in starting.
 Result<> run_daemon(const Settings& settings);
 

@@ -31,19 +31,6 @@ Result<TlsContext> load_tls(const Settings& settings, Occasion occasion) {
   return context;
 }
 
-// Whether the way to this absolute path leads through the folder, and a client could go the rest.
-bool is_served(const std::filesystem::path& path, const ServedFolder& folder) {
-  for (std::filesystem::path above = path; above.has_relative_path();) {
-    above = above.parent_path();
-    std::error_code error;
-    if (std::filesystem::equivalent(above, folder.path(), error) &&
-        folder.find(path.lexically_relative(above))) {
-      return true;
-    }
-  }
-  return false;
-}
-
 }  // namespace
 
 Secrets load_secrets(const Settings& settings, Occasion occasion) {
@@ -60,19 +47,6 @@ Secrets load_secrets(const Settings& settings, Occasion occasion) {
     if (!tokens) secrets.errors.push_back(tokens.error());
   }
   return secrets;
-}
-
-Result<> check_secrets_are_private(const Settings& settings, const ServedFolder& folder) {
-  for (const std::string& secret : {settings.tls_key, settings.token_file}) {
-    if (secret.empty()) continue;
-    std::error_code error;  // It leaves an empty path, which is not served.
-    if (is_served(std::filesystem::canonical(secret, error), folder) ||
-        is_served(std::filesystem::absolute(secret, error).lexically_normal(), folder)) {
-      return fail("clients could download " + printable(secret) +
-                  "; move it out of the served folder, or start its name with a dot");
-    }
-  }
-  return {};
 }
 
 }  // namespace circus

@@ -24,7 +24,4 @@ enum class Occasion : uint8_t {
 // Each stands alone, so that a bad certificate does not keep a revoked token alive.
 [[nodiscard]] Secrets load_secrets(const Settings& settings, Occasion occasion);
 
-// Fails if clients could download the key or the token file.
-Result<> check_secrets_are_private(const Settings& settings, const ServedFolder& folder);
-
 }  // namespace circus

@@ -1,10 +1,11 @@
 #include "server/store/folder_names.h"
 
+#include <boost/sort/spreadsort/integer_sort.hpp>
 #include <dirent.h>
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstring>
+#include <span>
 
 #include "proto/text.h"
 #include "server/store/random_token.h"
@@ -21,10 +22,46 @@ constexpr Duration kCoarsestTick = 2s;
 // Some network file systems never move a folder's times.
 constexpr Duration kMaxTrustInStamp = 10s;
 
+// Four bytes of a name, with zeros after its end, above the place where it starts.
+using SortKey = uint64_t;
+constexpr unsigned kStartBits = 32;
+
+SortKey key_for(const char* text, uint32_t start, size_t depth) {
+  SortKey key = 0;
+  const char* next = text + start + depth;
+  for (size_t i = 0; i < sizeof(uint32_t); ++i) {
+    key = key << 8U | static_cast<uint8_t>(*next);
+    if (*next != '\0') ++next;
+  }
+  return key << kStartBits | start;
+}
+
+// Appends the starts of names that agree in their first `depth` bytes, in order. A radix sort
+// takes the same time for each name in a folder of any size, which comparing names does not.
+void append_in_order(const char* text, std::span<SortKey> keys, size_t depth,
+                     std::vector<uint32_t>& starts) {
+  for (SortKey& key : keys) key = key_for(text, static_cast<uint32_t>(key), depth);
+  boost::sort::spreadsort::integer_sort(keys.begin(), keys.end());
+  for (auto first = keys.begin(); first != keys.end();) {
+    const SortKey bytes = *first >> kStartBits;
+    const auto end =
+        std::find_if(first, keys.end(), [&](SortKey key) { return key >> kStartBits != bytes; });
+    // A name that is removed and made again during the reading can come twice.
+    const bool is_one_name = end - first == 1 || static_cast<uint8_t>(bytes) == 0;
+    if (is_one_name) {
+      starts.push_back(static_cast<uint32_t>(*first));
+    } else {
+      append_in_order(text, {first, end}, depth + sizeof(uint32_t), starts);
+    }
+    first = end;
+  }
+}
+
 }  // namespace
 
 Result<FolderNames> FolderNames::read(int folder, std::string_view path, size_t max_entries) {
   FolderNames names;
+  std::vector<SortKey> keys;
   std::vector<char> buffer(kReadBytes);
   while (const ssize_t filled = getdents64(folder, buffer.data(), buffer.size())) {
     if (filled < 0) return fail_errno("list", path);
@@ -32,22 +69,17 @@ Result<FolderNames> FolderNames::read(int folder, std::string_view path, size_t 
       const auto* const record = reinterpret_cast<const dirent64*>(&buffer[offset]);
       offset += record->d_reclen;
       if (record->d_name[0] == '.') continue;
-      names.starts_.push_back(static_cast<uint32_t>(names.text_.size()));
+      keys.push_back(names.text_.size());
       names.text_.append(record->d_name).push_back('\0');
     }
-    if (names.size() > max_entries || names.text_.size() > kMaxFolderNameBytes) {
+    if (keys.size() > max_entries || names.text_.size() > kMaxFolderNameBytes) {
       return fail(fmt::format("cannot list {}: it has more than {} entries or {} MiB of names",
                               printable(path), max_entries, kMaxFolderNameBytes / kMiB),
                   E2BIG);
     }
   }
-  const char* const text = names.text_.data();
-  const auto order = [text](uint32_t a, uint32_t b) { return std::strcmp(text + a, text + b); };
-  std::ranges::sort(names.starts_, [&](uint32_t a, uint32_t b) { return order(a, b) < 0; });
-  // A name that is removed and made again during the reading can come twice.
-  const auto repeats =
-      std::ranges::unique(names.starts_, [&](uint32_t a, uint32_t b) { return order(a, b) == 0; });
-  names.starts_.erase(repeats.begin(), repeats.end());
+  names.starts_.reserve(keys.size());
+  append_in_order(names.text_.data(), keys, 0, names.starts_);
   return names;
 }
 
@@ -56,8 +88,9 @@ size_t FolderNames::first_after(std::string_view name) const {
   return std::ranges::upper_bound(starts_, name, {}, name_at) - starts_.begin();
 }
 
+// Room that was reserved and never written to takes no memory.
 size_t FolderNames::memory_bytes() const {
-  return text_.capacity() + starts_.capacity() * sizeof(uint32_t);
+  return text_.size() + starts_.size() * sizeof(uint32_t);
 }
 
 // A slot's names are only ever replaced by newer ones, so its `scan` never has to change.

@@ -100,8 +100,9 @@ Result<> HashStore::save(const FileStamp& file, BlockIndex first,
   const uint32_t header_crc = crc32_of(header);
   WireWriter records;
   BlockIndex block = first;
-  for (const Hash& hash : hashes)
+  for (const Hash& hash : hashes) {
     records.hash(hash).integer(record_check(header_crc, block++, hash));
+  }
   return write_at(fd.get(), records.bytes(), header.size() + first * kRecordBytes, path);
 }
 

@@ -29,6 +29,23 @@ def test_the_page_follows_a_download_and_outlives_the_server(browser, server, se
     assert browser.texts("#problem") == []
 
 
+def test_no_rate_is_shown_before_there_are_two_readings(browser, server):
+    holding = browser.command("Page.addScriptToEvaluateOnNewDocument", source="""
+        const ask = fetch;
+        let asked = 0;
+        const gate = new Promise((resolve) => { window.goOn = resolve; });
+        window.fetch = (...request) => (asked++ ? gate : Promise.resolve())
+          .then(() => ask(...request));""")
+    try:
+        browser.open(server.url(".circus/status"))
+    finally:
+        browser.command("Page.removeScriptToEvaluateOnNewDocument", **holding)
+    browser.wait_for("#idle", "Nobody is downloading")
+    assert browser.texts("#send-rate, #read-rate") == ["…", "…"]
+    browser.run("goOn()")
+    browser.wait_for("#send-rate", "0 B/s")
+
+
 def test_the_page_shows_who_supplied_a_swarm(browser, start_server, served, fleet):
     publish(served / "file", content(4 * MIB))
     server = start_server("--limit-rate", "16M")

@@ -8,6 +8,8 @@ import socket
 import struct
 import subprocess
 
+import pytest
+
 from support import wire
 from support.content import KIB, MIB, content, publish
 from support.programs import CIRCUSD, PATIENCE_SECONDS, spawn, wait_until
@@ -109,20 +111,24 @@ def test_it_listens_on_ipv6_and_on_both_families_at_once(start_server, served, i
     assert both.request("GET", "/file").data == data
 
 
-def forbid_io_uring():
+def forbid(call):
     """As container runtimes do."""
     libc = ctypes.CDLL(None)
-    io_uring_setup, no_new_privileges, set_seccomp, filter_mode = 425, 38, 22, 2
+    no_new_privileges, set_seccomp, filter_mode = 38, 22, 2
     rules = ctypes.create_string_buffer(b"".join(struct.pack("HBBI", *rule) for rule in [
         (0x20, 0, 0, 0),  # Load the call's number.
-        (0x15, 0, 1, io_uring_setup),
+        (0x15, 0, 1, call),
         (0x06, 0, 0, 0x50000 | errno.EPERM),
         (0x06, 0, 0, 0x7fff0000)]))  # Allow.
     assert libc.prctl(no_new_privileges, 1, 0, 0, 0) == 0
     assert libc.prctl(set_seccomp, filter_mode, struct.pack("HP", 4, ctypes.addressof(rules))) == 0
 
 
-def test_where_the_ring_is_forbidden_it_takes_epoll_unless_told_not_to(start_server, served):
+@pytest.mark.parametrize("call", [425, 426, 427], ids=["setup", "enter", "register"])
+def test_where_the_ring_is_forbidden_it_takes_epoll_unless_told_not_to(start_server, served, call):
+    def forbid_io_uring():
+        forbid(call)
+
     data = publish(served / "file", content(2 * MIB))
     assert "io_uring" in start_server().log
     server = start_server(preexec_fn=forbid_io_uring)

@@ -64,9 +64,13 @@ def test_check_tries_every_path_and_makes_none(served, downloads):
                              downloads / "log", "--state-dir", downloads / "new" / "state")
     assert not list(downloads.iterdir())
     downloads.chmod(0o555)
+    (served / "file").touch()
+    (served / "file").chmod(0o666)
     for flags, complaint in [([served / "none"], "none: No such file"),
                              ([served, "--access-log", served / "no" / "log"], "log: No such file"),
                              ([served, "--access-log", downloads / "log"], "log: Permission"),
+                             ([served, "--access-log", served], "served: Is a directory"),
+                             ([served, "--state-dir", served / "file"], "file: Not a directory"),
                              ([served, "--state-dir", downloads / "a" / "b"], "b: Permission")]:
         assert complaint in circusd("--check", *flags, code=CANNOT_START)
 

@@ -1,6 +1,8 @@
 """SIGTERM and SIGINT."""
 
+import contextlib
 import http.client
+import os
 import signal
 
 import pytest
@@ -8,7 +10,7 @@ import pytest
 from support.content import MIB, content, publish
 from support.daemon import dial, stall
 from support.get import Get
-from support.programs import PATIENCE_SECONDS, wait_until
+from support.programs import CIRCUSD, PATIENCE_SECONDS, spawn, wait_until
 
 
 def refuses_connections(server):
@@ -59,3 +61,20 @@ def test_circus_get_rides_out_a_restart(start_server, served, downloads):
     start_server(listen=server.address)
     download.finish()
     assert (downloads / "file").read_bytes() == data
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_start_that_waits_for_a_file_can_be_stopped(served, scratch, downloads, stop):
+    os.mkfifo(scratch / "tokens")
+    daemon = spawn(CIRCUSD, served, "--listen", "127.0.0.1:0", "--state-dir", downloads,
+                   "--token-file", scratch / "tokens")
+
+    def open_once_it_is_read():
+        with contextlib.suppress(OSError):
+            return os.open(scratch / "tokens", os.O_WRONLY | os.O_NONBLOCK)
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(daemon.kill)
+        stack.callback(os.close, wait_until(open_once_it_is_read, "the token file to be opened"))
+        daemon.send_signal(stop)
+        assert daemon.wait(PATIENCE_SECONDS) == 0

@@ -66,6 +66,16 @@ def test_tls_1_1_is_refused(start_server, certificate):
     assert b"alert protocol version" in refused.stderr
 
 
+def test_a_stricter_minimum_of_the_system_stands(start_server, scratch, certificate):
+    policy = scratch / "openssl.cnf"
+    policy.write_text("openssl_conf = init\n[init]\nssl_conf = ssl\n[ssl]\nsystem_default = all\n"
+                      "[all]\nMinProtocol = TLSv1.3\n")
+    server = start_server(*certificate.flags, env={**os.environ, "OPENSSL_CONF": str(policy)})
+    refused = run("openssl", "s_client", "-connect", server.address, "-tls1_2", input=b"", code=1)
+    assert b"alert protocol version" in refused.stderr
+    assert common_name(server) == "first"
+
+
 def test_plain_http_on_the_tls_port_is_told_so(start_server, certificate, io):
     response = start_server("--io", io, *certificate.flags).request("GET", "/")
     assert response.status == 400 and b"https://" in response.data

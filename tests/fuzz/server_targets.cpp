@@ -1,11 +1,18 @@
-// What circusd and a peer parse: requests, and an administrator's files.
+// What circusd and a peer parse: requests, an administrator's files, and stored hashes.
+
+#include <fcntl.h>
 
 #include <algorithm>
+#include <map>
 
+#include "common/file_io.h"
 #include "common/http/request_parser.h"
-#include "common/text_file.h"
+#include "common/net/listener.h"
+#include "common/token_file.h"
 #include "common/units.h"
 #include "proto/batch.h"
+#include "proto/cues.h"
+#include "proto/frame_decoder.h"
 #include "proto/http_date.h"
 #include "proto/listing.h"
 #include "proto/ranges.h"
@@ -15,7 +22,10 @@
 #include "server/gateway/file_headers.h"
 #include "server/gateway/tokens.h"
 #include "server/gateway/trusted_proxies.h"
+#include "server/store/hash_store.h"
+#include "server/web/html.h"
 #include "tests/fuzz/target.h"
+#include "tests/temporary_folder.h"
 
 namespace circus::fuzz {
 namespace {
@@ -44,13 +54,19 @@ std::string account_of_request(std::span<const std::string_view> pieces) {
 }
 
 void url_target(std::string_view input) {
+  const Cues cues = cues_in(input);
+  require(cues_in("/.Hotspot/" + std::string(input)).max_time_ms == cues.max_time_ms);
   const auto target = parse_url_target(input);
   if (!target) return;
   for (const std::string_view name : split(target->path, '/')) require(name != "..");
   require(!target->path.starts_with('/') && target->path.find('\0') == std::string::npos);
   require(parse_url_target("/" + percent_encode(target->path))->path == target->path);
   require(!has_control(attachment_for(target->path)) && !has_control(printable(target->path)));
-  (void)ListingQuery::from(*target);
+  require(cues_in("/" + percent_encode(target->path)) == Cues{});
+  if (const auto query = ListingQuery::from(*target)) {
+    require(query->limit > 0 && query->limit <= kMaxPageEntries);
+    require(parse_url_target("/" + query->text()).and_then(ListingQuery::from) == *query);
+  }
 }
 
 void ranges_and_conditions(std::string_view input) {
@@ -75,26 +91,143 @@ void http_date(std::string_view input) {
   }
 }
 
+std::string account_of_frames(std::span<const std::string_view> pieces) {
+  FrameDecoder decoder;
+  std::string account;
+  for (std::string_view piece : pieces) {
+    while (!piece.empty()) {
+      const auto event = decoder.next(piece);
+      if (!event) return account + event.error();
+      if (const auto* const data = std::get_if<FrameDecoder::Data>(&*event)) account += data->bytes;
+      if (const auto* const frame = std::get_if<Frame>(&*event)) {
+        const std::string encoded = encode_frame(*frame);
+        std::string_view rest = encoded;
+        require(std::get<Frame>(FrameDecoder().next(rest).value()) == *frame && rest.empty());
+        account += encoded;
+      }
+    }
+  }
+  return account + (decoder.between_frames() ? "whole" : "cut");
+}
+
 void want(std::string_view input) {
   const auto parsed = parse_want(input);
   if (!parsed) return;
   require(parse_want(encode_frame(*parsed)) == *parsed);
-  (void)wanted_blocks(*parsed, Geometry(100 * kMiB + 1));
+  if (const auto blocks = wanted_blocks(*parsed, Geometry(100 * kMiB + 1))) {
+    uint64_t count = 0;
+    for (const BlockRun run : parsed->runs) count += run.count;
+    require(count == blocks->count());
+  }
 }
 
 void batch_request(std::string_view input) {
-  if (const auto names = decode_batch_request(input)) {
-    for (const BatchName& name : *names)
-      require(("/" + name.path + "/").find("/../") == std::string::npos);
+  const auto names = decode_batch_request(input);
+  if (!names) return;
+  for (const BatchName& name : *names) {
+    require(("/" + name.path + "/").find("/../") == std::string::npos);
+  }
+  // The folder's own name, which is empty, has no line.
+  if (std::ranges::none_of(*names, [](const BatchName& name) { return name.path.empty(); })) {
+    require(decode_batch_request(encode_batch_request(*names)) == *names);
   }
 }
 
 void access_headers(std::string_view input) {
-  (void)Tokens({"sesame"}).admit(input);
+  // No mutation finds this token, which is in no sample and is only ever compared as a hash.
+  require(!Tokens({to_hex(sha256("secret"))}).admit(input));
   TrustedProxies proxies;
   require(proxies.add("10.0.0.0/8").has_value());
-  (void)proxies.add(input);
-  (void)proxies.client(*IpAddress::parse("10.0.0.1"), input);
+  const IpAddress stranger = *IpAddress::parse("192.0.2.1");
+  require(proxies.client(stranger, input) == stranger);
+  const IpAddress proxy = *IpAddress::parse("10.0.0.1");
+  require(proxies.client(proxy, std::string(input) + ", 192.0.2.1") == stranger);
+}
+
+void addresses(std::string_view input) {
+  if (const auto address = IpAddress::parse(input)) {
+    require(IpAddress::parse(address->text()) == address);
+    require(check_listen_address(Endpoint{*address, 1}.text()).has_value());
+  }
+  if (TrustedProxies proxies; proxies.add(input)) {
+    require(proxies.trusts(*IpAddress::parse(input.substr(0, input.find('/')))));
+  }
+  const auto usable = check_listen_address(std::string(input));
+  require(usable || !has_control(usable.error().message));
+}
+
+void encodings(std::string_view input) {
+  require(from_hex(to_hex(input)) == input);
+  if (const auto bytes = from_hex(input)) require(to_hex(*bytes) == to_lower(input));
+  require(percent_decode(percent_encode(input)) == input);
+  if (const auto bytes = percent_decode(input)) require(bytes->size() <= input.size());
+  const std::string shown = printable(input);
+  require(!has_control(shown) && printable(shown) == shown);
+  require(html_text(input).find_first_of("<>\"'") == std::string::npos);
+}
+
+void token_file(std::string_view input) {
+  const auto lines = text_lines(input, "file");
+  if (!lines) return;
+  size_t number = 0;
+  for (const TextLine& line : *lines) {
+    require(std::exchange(number, line.number) < line.number);
+    require(!line.text.empty() && without_blanks(line.text) == line.text);
+    require(line.text.find_first_of(std::string_view("\r\n\0", 3)) == std::string::npos);
+  }
+  if (const auto tokens = parse_tokens(*lines, "file")) {
+    require(Tokens(*tokens).admit("Bearer " + tokens->at(0)));
+  }
+}
+
+// The stored hashes of one file of four blocks.
+class StoredHashes {
+ public:
+  static constexpr size_t kHeaderBytes = 60;
+  static constexpr size_t kRecordBytes = 36;
+
+  void save(BlockIndex block, const Hash& hash) const {
+    require(store_.save(kFile, block, {&hash, 1}).has_value());
+  }
+  [[nodiscard]] std::map<BlockIndex, Hash> load() const {
+    std::map<BlockIndex, Hash> known;
+    store_.load(kFile, [&](BlockIndex block, const Hash& hash) {
+      require(block < Geometry(kFile.size).block_count() && known.emplace(block, hash).second);
+    });
+    return known;
+  }
+  [[nodiscard]] std::string bytes() const { return read_file(path_, kMiB).value(); }
+  void overwrite(std::string_view bytes) const {
+    store_.erase(kFile);
+    const Descriptor file(open(path_.c_str(), O_WRONLY | O_CREAT, 0600));
+    require(write_at(file.get(), bytes, 0, path_).has_value());
+  }
+
+ private:
+  static constexpr FileStamp kFile{.device = 1, .inode = 2, .size = kMiB};
+
+  TemporaryFolder folder_;
+  HashStore store_ = HashStore::open(folder_.path()).value();
+  std::string path_ = folder_.path() + "/hashes/1-2.hashes";
+};
+
+void hash_store(std::string_view input) {
+  static const StoredHashes stored;
+  stored.overwrite(input);
+  auto known = stored.load();
+  for (const auto& [block, hash] : known) {
+    const size_t offset = StoredHashes::kHeaderBytes + block * StoredHashes::kRecordBytes;
+    require(input.substr(offset, kHashBytes) == bytes_of(hash));
+  }
+  // Whatever the file held, it takes a new hash and keeps the others.
+  stored.save(2, known[2] = sha256("two"));
+  require(std::ranges::includes(stored.load(), known));
+}
+
+std::string sample_hashes() {
+  const StoredHashes stored;
+  for (const BlockIndex block : {0, 3}) stored.save(block, sha256("sample"));
+  return stored.bytes();
 }
 
 void configuration(std::string_view input) {
@@ -105,9 +238,13 @@ void configuration(std::string_view input) {
 }
 
 void units(std::string_view input) {
-  if (const auto bytes = parse_bytes(input)) (void)format_bytes(*bytes);
-  if (const auto time = parse_duration(input))
+  if (const auto bytes = parse_bytes(input)) {
+    require(parse_rate(std::string(input) + "/s") == *bytes && !format_bytes(*bytes).empty());
+  }
+  if (const auto time = parse_duration(input)) {
     require(*time >= 0s && !format_duration(*time).empty());
+    require(parse_timeout(input).has_value() == (*time > 0s));
+  }
 }
 
 }  // namespace
@@ -128,14 +265,23 @@ std::vector<Target> targets() {
        http_date,
        {"Sun, 06 Nov 1994 08:49:37 GMT", "Sunday, 06-Nov-94 08:49:37 GMT",
         "Sun Nov  6 08:49:37 1994"}},
+      {"frames",
+       [](std::string_view input) { require_same_however_cut(input, account_of_frames); },
+       {encode_frame(Opening{Geometry(5), {}, "v"}) + encode_frame(Blocks{0, {Hash{}}, 5}) +
+            "hello" + encode_frame(Progress{}) + encode_frame(Ending{.root = Hash{}}),
+        encode_raw_frame({200, "fields", 4}) + "data" + encode_frame(Want{"v", {{0, 2}}})}},
       {"want", want, {encode_frame(Want{"v", {{0, 2}, {9, 1}}, 2, true})}},
       {"batch-request", batch_request, {"a%20b/c\nd root=" + to_hex(sha256("")) + "\n"}},
       {"access-headers",
        access_headers,
-       {"Bearer sesame", "Basic dTpzZXNhbWU=", "::1, [::2]:80, 10.1.1.1", "fe80::/10"}},
+       {"Bearer sesame", "Basic dTpzZXNhbWU=", "::1, [::2]:80, 10.1.1.1"}},
+      {"addresses", addresses, {"192.0.2.1", "fe80::/10", "[::1]:7470", "host:80"}},
+      {"encodings", encodings, {"00fF", "a%20b", "<\xC3\xA9\xE2\x80\xAE\xF0\x9F\x8E\xAA>"}},
+      {"token-file", token_file, {"\xEF\xBB\xBF# c\r\none\xC2\xA0\rtwo\n", "t\0\n\0"s}},
+      {"hash-store", hash_store, {sample_hashes()}},
       {"configuration",
        configuration,
-       {"dir = \"/a b\" # c\r\nlisten = [::]:1\nthreads=2\nlimit-rate = 1M\n",
+       {"format = 1\ndir = \"/a b\" # c\r\nlisten = [::]:1\nthreads=2\nlimit-rate = 1M\n",
         "\xFF\xFE"
         "d\0i\0r\0=\0x\0"s}},
       {"units", units, {"1.5GiB", "250ms", "2h"}},

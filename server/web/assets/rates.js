@@ -8,7 +8,8 @@ export class RateMeter {
   }
 
   /**
-   * Takes a reading and gives the rate. Starts afresh if the clock or the total went back.
+   * Takes a reading and gives the rate, or null for the first reading. Starts afresh if the clock
+   * or the total went back.
    * @param {number} seconds
    * @param {number} total
    */
@@ -19,6 +20,6 @@ export class RateMeter {
     }
     const [first] = this.samples;
     this.samples.push({ seconds, total });
-    return first ? (total - first.total) / (seconds - first.seconds) : 0;
+    return first ? (total - first.total) / (seconds - first.seconds) : null;
   }
 }

@@ -31,15 +31,17 @@ function showRates(status) {
     send: sending.update(status.uptime_seconds, status.sent_bytes),
     read: reading.update(status.uptime_seconds, status.disk_read_bytes),
   };
-  if (rates.push(now) > CHART_SAMPLES) rates.shift();
+  if (now.send === null || now.read === null) rates.length = 0;
+  else if (rates.push({ send: now.send, read: now.read }) > CHART_SAMPLES) rates.shift();
   // One scale for both, since the gap between them is the point.
   const most = Math.max(1, ...rates.map(({ send, read }) => Math.max(send, read)));
   const left = CHART_SAMPLES - rates.length;
   for (const name of /** @type {const} */ (["send", "read"])) {
-    setText(find(`#${name}-rate`), formatRate(now[name]));
+    const latest = now[name];
+    setText(find(`#${name}-rate`), latest === null ? "…" : formatRate(latest));
     const points = rates.map((rate, index) => `${left + index} ${1 - rate[name] / most}`);
     stretchTo(find(`#${name}-chart`), CHART_SAMPLES - 1);
-    find(`#${name}-chart path`).setAttribute("d", `M${left} 1L${points.join(" ")}V1z`);
+    find(`#${name}-chart path`).setAttribute("d", `M${left} 1 ${points.join(" ")}V1z`);
   }
 }
 

@@ -25,10 +25,10 @@ TEST_CASE("a want request of version 1") {
 }
 
 TEST_CASE("a block stream of version 1") {
-  const std::vector<Frame> frames = {
-      Opening{Geometry(5 * kGiB + 5), {1700000000, 5}, "v1"}, Progress{3, 1},
-      Blocks{20480, {sha256("block")}, 5}, Hashes{1, {sha256("one"), sha256("two")}},
-      Ending{Ending::Status::kChanged, sha256("root"), "why"}};
+  const std::vector<Frame> frames = {Opening{Geometry(5 * kGiB + 5), {1700000000, 5}, "v1"},
+                                     Progress{3, 1}, Blocks{20480, {sha256("block")}, 5},
+                                     Hashes{1, {sha256("one"), sha256("two")}},
+                                     Ending{Ending::Status::kChanged, sha256("root"), "why"}};
   const std::string sample = read_sample("stream_v1.bin");
   std::string_view rest = sample;
   FrameDecoder decoder;

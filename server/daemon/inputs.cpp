@@ -1,0 +1,79 @@
+#include "server/daemon/inputs.h"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "proto/text.h"
+
+namespace circus {
+namespace {
+
+// Whether the way to this absolute path leads through the folder, and a client could go the rest.
+bool is_served(const std::filesystem::path& path, const ServedFolder& folder) {
+  for (std::filesystem::path above = path; above.has_relative_path();) {
+    above = above.parent_path();
+    std::error_code error;
+    if (std::filesystem::equivalent(above, folder.path(), error) &&
+        folder.find(path.lexically_relative(above))) {
+      return true;
+    }
+  }
+  return false;
+}
+
+Result<> check_secrets_are_private(const Settings& settings, const ServedFolder& folder) {
+  for (const std::string& secret : {settings.tls_key, settings.token_file}) {
+    if (secret.empty()) continue;
+    std::error_code error;  // It leaves an empty path, which is not served.
+    if (is_served(std::filesystem::canonical(secret, error), folder) ||
+        is_served(std::filesystem::absolute(secret, error).lexically_normal(), folder)) {
+      return fail("clients could download " + printable(secret) +
+                  "; move it out of the served folder, or start its name with a dot");
+    }
+  }
+  return {};
+}
+
+// A missing folder is made with those above it; a missing file needs its folder.
+Result<> check_writable(const std::string& path, bool is_folder) {
+  std::error_code error;
+  if (const auto status = std::filesystem::status(path, error);
+      exists(status) && is_directory(status) != is_folder) {
+    return fail_errno("write", path, is_folder ? ENOTDIR : EISDIR);
+  }
+  std::string existing = path;
+  for (bool may_climb = true; access(existing.c_str(), W_OK) != 0; may_climb = is_folder) {
+    if (errno != ENOENT || !may_climb || existing == ".") return fail_errno("write", path);
+    const size_t slash = existing.rfind('/');
+    existing = slash == std::string::npos ? "." : existing.substr(0, std::max<size_t>(slash, 1));
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<Inputs> open_inputs(const Settings& settings, Occasion occasion) {
+  auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
+  if (!folder) return fail(folder.error());
+  if (const auto safe = check_secrets_are_private(settings, *folder); !safe) {
+    return fail(safe.error());
+  }
+  Secrets secrets = load_secrets(settings, occasion);
+  if (!secrets.errors.empty()) return fail(secrets.errors.front());
+  return Inputs{std::move(*folder), std::move(secrets)};
+}
+
+Result<> check_settings(const Settings& settings) {
+  if (const auto inputs = open_inputs(settings, Occasion::kCheck); !inputs) {
+    return fail(inputs.error());
+  }
+  if (!settings.state_folder.empty()) {
+    if (auto usable = check_writable(settings.state_folder, true); !usable) return usable;
+  }
+  if (settings.access_log.empty() || settings.access_log == "-") return {};
+  return check_writable(settings.access_log, false);
+}
+
+}  // namespace circus

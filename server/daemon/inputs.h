@@ -1,0 +1,21 @@
+#pragma once
+
+#include "server/daemon/secrets.h"
+
+// The folders and files that the settings name.
+namespace circus {
+
+// What circusd cannot start without.
+struct Inputs {
+  ServedFolder folder;
+  Secrets secrets;
+};
+
+// Fails at the first that is unusable, or if clients could download a secret.
+Result<Inputs> open_inputs(const Settings& settings, Occasion occasion);
+
+// Tries all that the settings name, short of listening. Makes nothing, since a check run by root
+// would leave files that the service cannot write.
+Result<> check_settings(const Settings& settings);
+
+}  // namespace circus
