@@ -11,8 +11,8 @@ schedule_lib = static_library('schedule',
     'swarm/roster.cpp',
     'swarm/tracker.cpp',
   ),
-  dependencies: proto_dep)
-schedule_dep = declare_dependency(link_with: schedule_lib, dependencies: proto_dep)
+  dependencies: common_dep)
+schedule_dep = declare_dependency(link_with: schedule_lib, dependencies: common_dep)
 
 subdir('web')
 

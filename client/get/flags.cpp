@@ -8,6 +8,7 @@
 #include "client/fetch/url_secrets.h"
 #include "client/get/exit_code.h"
 #include "client/ui/option_values.h"
+#include "client/ui/peer_options.h"
 #include "common/units.h"
 #include "proto/text.h"
 
@@ -84,17 +85,6 @@ void add_habitual_flags(CLI::App& app, Options& options) {
        {"-L,--location", "-f,--fail", "-S,--show-error", "-c,--continue"}) {
     app.add_flag(names)->group("");
   }
-}
-
-void add_peer_options(CLI::App& app, Options& options) {
-  app.add_flag("--hotspot", options.hotspot, "Trade blocks with the file's other downloaders");
-  add_value(app, "--peer-listen", "ADDR:PORT", options.peers.listen, Hotspot::parse_listen,
-            "Serve peers here, or 'none' (any free port)");
-  add_value(app, "--limit-upload", "RATE", options.peers.max_upload_bytes_per_second, parse_rate,
-            "Most bytes a second to peers");
-  add_value(app, "--seed-time", "TIME", options.peers.seed_time, parse_duration,
-            "Serve a finished file this long (while needed, up to " +
-                format_duration(Hotspot::kDefaultSeedTime) + ")");
 }
 
 void add_file_options(CLI::App& app, Flags& flags, Options& options) {
@@ -179,7 +169,8 @@ std::optional<int> read_flags(int argc, char** argv, Flags& flags, Options& opti
   add_content_options(app, flags, options);
   add_value(app, "--limit-rate", "RATE", options.engine.max_bytes_per_second, parse_rate,
             "Most bytes a second, such as 500K or 10M");
-  add_peer_options(app, options);
+  app.add_flag("--hotspot", options.hotspot, "Trade blocks with the file's other downloaders");
+  add_peer_options(app, options.peers);
   app.add_flag("-q,--quiet", options.quiet, "Print only errors");
   add_habitual_flags(app, options);
   app.add_flag("--json", options.json, "Print a line of JSON for each file");

@@ -9,9 +9,9 @@
 #include <filesystem>
 #include <thread>
 
+#include "client/mount/block_file.h"
 #include "common/file_io.h"
 #include "proto/text.h"
-#include "proto/wire.h"
 
 namespace circus {
 namespace {
@@ -21,50 +21,17 @@ constexpr std::string_view kOwnFolder = "circus-cache";
 // Tells backup programs to leave the folder out.
 constexpr std::string_view kCacheTag = "Signature: 8a477f597d28d172789f06886806bc55\n";
 
-constexpr std::string_view kBlockMagic = "CIRCUSMB";
-constexpr uint32_t kBlockFormat = 1;
-constexpr uint64_t kBlockHeaderBytes = 16;
-constexpr uint64_t kCheckedBytes = 16 * kKiB;  // What one checksum covers.
-constexpr uint64_t kChecksumBytes = 4;
+// A large file's blocks are spread over the subfolders, this many to each in turn.
+constexpr uint32_t kBlocksInARow = 1024;
+constexpr uint32_t kSubfolders = 256;
 constexpr uint64_t kDiskUnitBytes = 4 * kKiB;
 constexpr size_t kMaxGraphBytes = 512 * kMiB;
 constexpr Duration kLockRetry = 20ms;
 
-uint64_t units_in(uint64_t bytes, uint64_t unit) { return (bytes + unit - 1) / unit; }
-
-uint64_t data_offset(uint64_t block_bytes) {
-  return kBlockHeaderBytes + kChecksumBytes * units_in(block_bytes, kCheckedBytes);
-}
-
-std::string_view bytes_of(const FileId& file) {
-  return {reinterpret_cast<const char*>(file.data()), file.size()};
-}
-
-// For a part of a block that starts at `offset`, a multiple of kCheckedBytes.
-std::string checksums(const BlockKey& key, uint32_t block_bytes, uint64_t offset,
-                      std::string_view part) {
-  WireWriter sums;
-  for (size_t start = 0; start < part.size(); start += kCheckedBytes) {
-    WireWriter place;
-    place.raw(bytes_of(key.file)).integer(key.index).integer(block_bytes);
-    place.integer(static_cast<uint32_t>(offset + start));
-    sums.integer(crc32_of(part.substr(start, kCheckedBytes), crc32_of(place.bytes())));
-  }
-  return sums.take();
-}
-
-std::optional<BlockKey> key_named(std::string_view name) {
-  const auto parts = split(name, '-');
-  const auto file = from_hex(parts.front());
-  const auto index = parse_decimal(parts.back());
-  BlockKey key;
-  if (parts.size() != 2 || !file || file->size() != key.file.size() || !index ||
-      *index >= kMaxBlockCount) {
-    return std::nullopt;
-  }
-  std::ranges::copy(*file, key.file.begin());
-  key.index = static_cast<BlockIndex>(*index);
-  return key;
+// What a file of this size takes on disk. None of ours comes near the cap.
+uint32_t in_whole_units(uint64_t file_bytes) {
+  const uint64_t units = (std::min(file_bytes, kGiB) + kDiskUnitBytes - 1) / kDiskUnitBytes;
+  return static_cast<uint32_t>(units * kDiskUnitBytes);
 }
 
 Result<> write_pieces(const std::string& path, std::string_view head, std::string_view rest) {
@@ -75,14 +42,6 @@ Result<> write_pieces(const std::string& path, std::string_view head, std::strin
   if (written) written = write_at(file.get(), rest, head.size(), path);
   if (!written) unlink(path.c_str());
   return written;
-}
-
-Result<std::string> read_exactly(int fd, ByteRange range, const std::string& path) {
-  std::string bytes(range.size, '\0');
-  const auto count = read_at(fd, bytes, range.offset, path);
-  if (!count) return fail(count.error());
-  if (*count < range.size) return fail(printable(path) + " is cut short");
-  return bytes;
 }
 
 }  // namespace
@@ -120,13 +79,12 @@ Result<CacheFolder> CacheFolder::open(const std::string& path, Duration patience
 }
 
 uint32_t CacheFolder::disk_bytes(size_t block_bytes) {
-  return static_cast<uint32_t>(kDiskUnitBytes *
-                               units_in(data_offset(block_bytes) + block_bytes, kDiskUnitBytes));
+  return in_whole_units(block_file_bytes(block_bytes));
 }
 
 std::string CacheFolder::path_of(const BlockKey& key) const {
-  return fmt::format("{}/{:02x}/{}-{}", path_, (key.file[0] + key.index / 1024) % 256,
-                     to_hex(bytes_of(key.file)), key.index);
+  return fmt::format("{}/{:02x}/{}", path_, (key.file[0] + key.index / kBlocksInARow) % kSubfolders,
+                     block_file_name(key));
 }
 
 Result<std::vector<CacheFolder::Found>> CacheFolder::survey() const {
@@ -135,14 +93,13 @@ Result<std::vector<CacheFolder::Found>> CacheFolder::survey() const {
   for (std::filesystem::recursive_directory_iterator at(path_, error), end; !error && at != end;
        at.increment(error)) {
     const std::string& path = at->path().native();
-    const auto key = key_named(at->path().filename().native());
+    const auto key = key_of_block_file(at->path().filename().native());
     struct stat status{};
     if (!key || path != path_of(*key) || lstat(path.c_str(), &status) != 0) {
       continue;
     }
-    const uint64_t units = units_in(std::min<uint64_t>(status.st_size, kGiB), kDiskUnitBytes);
-    dated.push_back({{status.st_mtim.tv_sec, status.st_mtim.tv_nsec},
-                     {*key, static_cast<uint32_t>(units * kDiskUnitBytes)}});
+    dated.push_back(
+        {{status.st_mtim.tv_sec, status.st_mtim.tv_nsec}, {*key, in_whole_units(status.st_size)}});
   }
   if (error) return fail_errno("read the cache folder", path_, error.value());
   std::ranges::sort(dated, {}, [](const auto& each) { return each.first; });
@@ -153,44 +110,19 @@ Result<std::vector<CacheFolder::Found>> CacheFolder::survey() const {
 }
 
 Result<> CacheFolder::write(const BlockKey& key, std::string_view bytes) const {
-  const auto size = static_cast<uint32_t>(bytes.size());
-  WireWriter head;
-  head.raw(kBlockMagic).integer(kBlockFormat).integer(size).raw(checksums(key, size, 0, bytes));
+  const std::string head = block_file_head(key, bytes);
   const std::string path = path_of(key);
-  auto written = write_pieces(path, head.bytes(), bytes);
+  auto written = write_pieces(path, head, bytes);
   if (written || written.error().code != ENOENT) return written;
   mkdir(path.substr(0, path.rfind('/')).c_str(), 0700);
-  return write_pieces(path, head.bytes(), bytes);
+  return write_pieces(path, head, bytes);
 }
 
 Result<std::string> CacheFolder::read(const BlockKey& key, ByteRange range) const {
   const std::string path = path_of(key);
   const Descriptor file(::open(path.c_str(), O_RDONLY | O_NOFOLLOW | O_CLOEXEC));
   if (!file) return fail_errno("open", path);
-  const auto head = read_exactly(file.get(), {0, kBlockHeaderBytes}, path);
-  if (!head) return fail(head.error());
-  WireReader fields(*head);
-  const bool known =
-      fields.raw(kBlockMagic.size()) == kBlockMagic && fields.integer<uint32_t>() == kBlockFormat;
-  const auto size = fields.integer<uint32_t>();
-  if (!known || size > kMaxBlockBytes || range.offset >= size) {
-    return fail(printable(path) + " is not a cached block");
-  }
-
-  const uint64_t end = std::min<uint64_t>(range.end(), size);
-  const uint64_t first = range.offset / kCheckedBytes;
-  const uint64_t count = units_in(end, kCheckedBytes) - first;
-  const uint64_t start = first * kCheckedBytes;
-  const auto sums = read_exactly(
-      file.get(), {kBlockHeaderBytes + first * kChecksumBytes, count * kChecksumBytes}, path);
-  if (!sums) return fail(sums.error());
-  auto bytes = read_exactly(
-      file.get(), {data_offset(size) + start, std::min(count * kCheckedBytes, size - start)}, path);
-  if (!bytes) return bytes;
-  if (checksums(key, size, start, *bytes) != *sums) return fail(printable(path) + " is damaged");
-  bytes->resize(end - start);
-  bytes->erase(0, range.offset - start);
-  return bytes;
+  return read_block_file(file.get(), key, range, path);
 }
 
 Result<Descriptor> CacheFolder::scratch_file() const {

@@ -69,10 +69,12 @@ void Catalog::start(const ListingKey& key) {
 
 void Catalog::ask(const ListingKey& key, const ListingQuery& query) {
   Job& job = jobs_.at(key);
-  const auto on_body = [&job](std::string_view bytes) -> tl::expected<bool, Setback> {
+  const auto on_body = [&job](std::string_view bytes,
+                              StallTimer& stall_timer) -> std::optional<Setback> {
+    stall_timer.note_bytes(bytes.size());
     job.body += bytes;
-    if (job.body.size() <= kMaxListingBytes) return true;
-    return tl::unexpected(bad_listing("the folder's listing is too large"));
+    if (job.body.size() <= kMaxListingBytes) return std::nullopt;
+    return bad_listing("the folder's listing is too large");
   };
   const auto on_end = [this, key, query](const std::optional<Setback>& setback) {
     if (!setback) return decode(key, query);
@@ -88,7 +90,8 @@ void Catalog::ask(const ListingKey& key, const ListingQuery& query) {
       OutgoingRequest{
           .url = link_.url_of(key.folder) + (key.folder.empty() ? "" : "/") + query.text(),
           .headers = {"Accept: " + std::string(kListingType)},
-          .accept_gzip = true},
+          .accept_gzip = true,
+          .carries_file_data = false},
       LinkRequest::Handlers{[this, key](const ReceivedHead& head) { return check_head(key, head); },
                             on_body, on_end});
 }
@@ -121,7 +124,7 @@ void Catalog::add_page(const ListingKey& key, const ListingQuery& query, Listing
     std::vector<ListingEntry>& entries = job.so_far->listing.entries;
     std::ranges::move(listing.entries, std::back_inserter(entries));
     job.so_far->listing.next = listing.next;
-    if (entries.size() > kMaxEntriesPerFolder) {
+    if (entries.size() > kMaxEntriesPerFolder || ++job.later_pages >= kMaxPagesPerListing) {
       return finish(key, tl::unexpected(bad_listing("the folder has too many entries")));
     }
   } else {

@@ -14,6 +14,9 @@ namespace circus {
 class Catalog {
  public:
   static constexpr size_t kMaxEntriesPerFolder = 4'000'000;
+  // Empty pages must not go on for ever either.
+  static constexpr size_t kMaxPagesPerListing = 1000;
+  static_assert(kMaxPagesPerListing * kDefaultPageEntries >= kMaxEntriesPerFolder);
 
   using Done = std::function<void(tl::expected<PagePtr, Setback>)>;
 
@@ -52,6 +55,7 @@ class Catalog {
     std::optional<LinkRequest> request;
     std::string body;
     std::shared_ptr<ListedPage> so_far;
+    size_t later_pages = 0;
   };
 
   // Null if the table had no room.

@@ -49,7 +49,8 @@ void FileCalls::open(fuse_req_t request, fuse_ino_t number, fuse_file_info info)
     return;
   }
   const FilePtr file = remote_file(link_, inode.path, inode.entry);
-  prefetchers_.on_open_file(fuse_req_ctx(request)->pid, file, inode.cues);
+  prefetchers_.on_open_file(fuse_req_ctx(request)->pid, *file);
+  whole_files_.on_open(file, inode.cues);
   info.fh = ++last_handle_;
   info.keep_cache = 1;
   info.noflush = 1;

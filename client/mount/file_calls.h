@@ -4,14 +4,21 @@
 
 #include "client/mount/calls.h"
 #include "client/mount/prefetchers.h"
+#include "client/mount/whole_files.h"
 
 namespace circus {
 
 // Answers the kernel's requests about open files.
 class FileCalls {
  public:
-  FileCalls(Inodes& inodes, Calls& calls, Link& link, BlockSource& blocks, Prefetchers& prefetchers)
-      : inodes_(inodes), calls_(calls), link_(link), blocks_(blocks), prefetchers_(prefetchers) {}
+  FileCalls(Inodes& inodes, Calls& calls, Link& link, BlockSource& blocks, Prefetchers& prefetchers,
+            WholeFiles& whole_files)
+      : inodes_(inodes),
+        calls_(calls),
+        link_(link),
+        blocks_(blocks),
+        prefetchers_(prefetchers),
+        whole_files_(whole_files) {}
 
   // Never waits for the server.
   void open(fuse_req_t request, fuse_ino_t number, fuse_file_info info);
@@ -34,6 +41,7 @@ class FileCalls {
   Link& link_;
   BlockSource& blocks_;
   Prefetchers& prefetchers_;
+  WholeFiles& whole_files_;
   std::unordered_map<uint64_t, OpenFile> open_files_;
   uint64_t last_handle_ = 0;
 };

@@ -1,5 +1,7 @@
 #include "client/mount/file_system.h"
 
+#include <unistd.h>
+
 #include <climits>
 
 #include "client/mount/messages.h"
@@ -29,7 +31,8 @@ FileSystem::FileSystem(Engine& engine, const MountOptions& options, const CacheF
       link_(engine, options.url, options.timeout),
       cache_(engine, folder, options.cache_bytes, found),
       catalog_(link_, cache_, options.refresh),
-      prefetchers_(link_, cache_, blocks_, catalog_, options),
+      prefetchers_(link_, cache_, blocks_, catalog_, options.prefetch),
+      whole_files_(link_, cache_, blocks_, options.peers),
       inodes_(options.cues) {
   link_.start_listing = [this](const ListingKey& key) { catalog_.start(key); };
   link_.start_batch = [this](const BlockBatch& batch) { blocks_.start(batch); };
@@ -56,8 +59,9 @@ void FileSystem::close() {
   catalog_.close();
   blocks_.close();
   prefetchers_.close();
+  whole_files_.cancel_all();
   Timer check(engine_, [this] { engine_.stop(); });
-  while (engine_.has_jobs() || !prefetchers_.closed()) {
+  while (engine_.has_jobs() || !whole_files_.idle()) {
     check.start(kClosingCheckInterval);
     engine_.run();
   }
@@ -98,6 +102,11 @@ const fuse_lowlevel_ops& FileSystem::operations() {
     };
     ops.readlink = [](Request request, Number number) {
       fuse_reply_readlink(request, of(request).inodes_.at(number)->link_target.c_str());
+    };
+    // Left out, it would count as "yes". The kernel itself refuses to write.
+    ops.access = [](Request request, Number number, int mask) {
+      const bool allowed = (mask & X_OK) == 0 || of(request).inodes_.at(number)->entry.is_folder;
+      fuse_reply_err(request, allowed ? 0 : EACCES);
     };
     ops.opendir = [](Request request, Number number, Info info) {
       of(request).folders_.opendir(request, number, *info);

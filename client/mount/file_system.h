@@ -35,10 +35,11 @@ class FileSystem {
   BlockSource blocks_{link_, cache_};
   Catalog catalog_;
   Prefetchers prefetchers_;
+  WholeFiles whole_files_;
   Inodes inodes_;
   Calls calls_{link_};
   FolderCalls folders_{inodes_, calls_, catalog_, prefetchers_};
-  FileCalls files_{inodes_, calls_, link_, blocks_, prefetchers_};
+  FileCalls files_{inodes_, calls_, link_, blocks_, prefetchers_, whole_files_};
 };
 
 }  // namespace circus

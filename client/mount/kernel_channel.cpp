@@ -2,26 +2,22 @@
 
 #include <fcntl.h>
 #include <linux/fuse.h>
+#include <sys/mman.h>
 #include <sys/uio.h>
 
+#include <algorithm>
 #include <cstdlib>
-#include <filesystem>
 #include <utility>
 
+#include "common/file_io.h"
 #include "proto/text.h"
 
 namespace circus {
 namespace {
 
-constexpr const char* kFuseDevice = "/dev/fuse";
 // Then the network has a turn.
 constexpr int kMaxRequestsPerTurn = 32;
-
-bool lies_within(const std::string& path, const std::string& folder) {
-  std::error_code ignored;
-  const std::string real = std::filesystem::weakly_canonical(path, ignored) / "";
-  return real.starts_with((std::filesystem::weakly_canonical(folder, ignored) / "").native());
-}
+constexpr size_t kMaxComplaintBytes = 4 * kKiB;
 
 // Unless it is told otherwise, the kernel makes each lookup in a folder wait for the one before,
 // past any deadline or signal. libfuse before 3.17 cannot tell it, so the flag is added to the
@@ -39,54 +35,49 @@ ssize_t read_request(int fd, void* buffer, size_t size, void*) { return read(fd,
 
 std::string option_list(const MountOptions& options) {
   char* list = nullptr;
-  for (const std::string& option : options.kernel_options) fuse_opt_add_opt(&list, option.c_str());
+  for (const std::string& option : options.kernel_options) {
+    fuse_opt_add_opt_escaped(&list, option.c_str());
+  }
   fuse_opt_add_opt(&list, "ro,subtype=circus");
   fuse_opt_add_opt_escaped(&list, ("fsname=" + options.source).c_str());
   const std::unique_ptr<char, decltype(&std::free)> owned(list, &std::free);
   return list != nullptr ? list : "ro";
 }
 
-}  // namespace
-
-Result<> check_mount_point(const MountOptions& options) {
-  const std::string shown = printable(options.mount_point);
-  const Descriptor folder(open(options.mount_point.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (!folder && errno == ENOTCONN) {
-    return fail("an earlier mount on " + shown + " has ended; clear it with: fusermount3 -u " +
-                shown);
+// Gives what is printed while `action` runs, on one line. The fusermount3 that auto_unmount leaves
+// behind keeps the output that it started with, and whoever reads ours would wait for it.
+std::string output_during(const std::function<void()>& action) {
+  const Descriptor memory(memfd_create("output", MFD_CLOEXEC));
+  const Descriptor out(fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0));
+  const Descriptor error(fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0));
+  if (memory && out && error) {
+    dup2(memory.get(), STDOUT_FILENO);
+    dup2(memory.get(), STDERR_FILENO);
   }
-  if (!folder) return fail_errno("mount on", options.mount_point);
-  if (lies_within(options.cache_folder, options.mount_point)) {
-    return fail("the cache folder would be hidden under " + shown +
-                "; name another with --cache-dir");
-  }
-  if (const Descriptor device(open(kFuseDevice, O_RDWR | O_CLOEXEC)); !device) {
-    const bool absent = errno == ENOENT || errno == ENODEV || errno == ENXIO;
-    return fail(fail_errno("open", kFuseDevice).value().message +
-                (absent ? "; run 'modprobe fuse', or give the container --device /dev/fuse"
-                        : "; this user needs to be able to read and write it"));
-  }
-  return {};
+  action();
+  dup2(out.get(), STDOUT_FILENO);
+  dup2(error.get(), STDERR_FILENO);
+  std::string text(kMaxComplaintBytes, '\0');
+  text.resize(read_at(memory.get(), text, 0, "the output").value_or(0));
+  std::ranges::replace(text, '\n', ' ');
+  return printable(trim(text));
 }
+
+}  // namespace
 
 Result<std::unique_ptr<KernelChannel>> KernelChannel::mount(Engine& engine, FileSystem& file_system,
                                                             const MountOptions& options) {
-  std::string program = "circus-mount";
-  std::string list = "-o" + option_list(options);
-  std::array<char*, 3> arguments = {program.data(), list.data(), nullptr};
-  fuse_args args = FUSE_ARGS_INIT(2, arguments.data());
-  fuse_session* const session =
-      fuse_session_new(&args, &FileSystem::operations(), sizeof(fuse_lowlevel_ops), &file_system);
-  fuse_opt_free_args(&args);
-  // In both cases libfuse has printed why.
-  if (session == nullptr) return fail("cannot start a FUSE session");
-  auto channel = std::make_unique<KernelChannel>(engine, session);
-  channel->mounted_ = fuse_session_mount(session, options.mount_point.c_str()) == 0;
-  if (!channel->mounted_) return fail("cannot mount on " + printable(options.mount_point));
+  auto channel = std::make_unique<KernelChannel>(engine);
+  const std::string complaint =
+      output_during([&] { channel->mounted_ = channel->start_session(file_system, options); });
+  if (!channel->mounted_) {
+    return fail("cannot mount on " + printable(options.mount_point) +
+                (complaint.empty() ? "" : ": " + complaint));
+  }
 
-  const int fd = fuse_session_fd(session);
+  const int fd = fuse_session_fd(channel->session_);
   const fuse_custom_io io{.writev = write_reply, .read = read_request};
-  if (const int code = fuse_session_custom_io(session, &io, fd); code != 0) {
+  if (const int code = fuse_session_custom_io(channel->session_, &io, fd); code != 0) {
     return fail_errno("start", "a FUSE session", -code);
   }
   fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOCK);
@@ -94,10 +85,23 @@ Result<std::unique_ptr<KernelChannel>> KernelChannel::mount(Engine& engine, File
   return channel;
 }
 
+bool KernelChannel::start_session(FileSystem& file_system, const MountOptions& options) {
+  std::string program = "circus-mount";
+  std::string list = "-o" + option_list(options);
+  std::array<char*, 3> arguments = {program.data(), list.data(), nullptr};
+  fuse_args args = FUSE_ARGS_INIT(2, arguments.data());
+  session_ =
+      fuse_session_new(&args, &FileSystem::operations(), sizeof(fuse_lowlevel_ops), &file_system);
+  fuse_opt_free_args(&args);
+  return session_ != nullptr && fuse_session_mount(session_, options.mount_point.c_str()) == 0;
+}
+
 KernelChannel::~KernelChannel() {
-  stop_listening();
-  if (mounted_) fuse_session_unmount(session_);
-  fuse_session_destroy(session_);
+  if (mounted_) {
+    stop_listening();
+    fuse_session_unmount(session_);
+  }
+  if (session_ != nullptr) fuse_session_destroy(session_);
   std::free(buffer_.mem);
 }
 
@@ -105,6 +109,7 @@ void KernelChannel::take_requests() {
   for (int taken = 0; taken < kMaxRequestsPerTurn; ++taken) {
     const int size = fuse_session_receive_buf(session_, &buffer_);
     if (size == -EAGAIN || size == -EINTR) return;
+    if (size < 0) failure_ = fail_errno("read", "the kernel's requests", -size).value();
     if (size <= 0) return engine_.stop();
     fuse_session_process_buf(session_, &buffer_);
   }

@@ -1,14 +1,11 @@
 #pragma once
 
 #include <memory>
-#include <string>
+#include <optional>
 
 #include "client/mount/file_system.h"
 
 namespace circus {
-
-// What can be known to stand in the way of a mount before trying it.
-Result<> check_mount_point(const MountOptions& options);
 
 // A mounted file system's connection to the kernel. Destroying it unmounts.
 class KernelChannel {
@@ -16,21 +13,26 @@ class KernelChannel {
   // Passes requests on from the engine's loop, and stops the engine once it is unmounted.
   static Result<std::unique_ptr<KernelChannel>> mount(Engine& engine, FileSystem& file_system,
                                                       const MountOptions& options);
-  KernelChannel(Engine& engine, fuse_session* session) : engine_(engine), session_(session) {}
+  explicit KernelChannel(Engine& engine) : engine_(engine) {}
   KernelChannel(const KernelChannel&) = delete;
   KernelChannel& operator=(const KernelChannel&) = delete;
   ~KernelChannel();
 
   // Takes no more requests. Those already taken can still be answered.
   void stop_listening() { engine_.watch(fuse_session_fd(session_), nullptr); }
+  // Why it stopped the engine, if not for an unmount.
+  [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
 
  private:
+  // Returns whether it is mounted. If not, libfuse has printed why.
+  bool start_session(FileSystem& file_system, const MountOptions& options);
   void take_requests();
 
   Engine& engine_;
-  fuse_session* const session_;
+  fuse_session* session_ = nullptr;
   bool mounted_ = false;
   fuse_buf buffer_{};
+  std::optional<Error> failure_;
 };
 
 }  // namespace circus

@@ -8,7 +8,7 @@ namespace circus {
 namespace {
 
 // Leaves a call the time for a second try, on a new connection.
-Duration max_silence(const Link& link) { return link.timeout() / 2; }
+Duration stall_timeout(const Link& link) { return link.timeout() / 2; }
 
 }  // namespace
 
@@ -17,11 +17,12 @@ LinkRequest::LinkRequest(Link& link, OutgoingRequest request, Handlers handlers)
       handlers_(std::move(handlers)),
       method_(request.method),
       link_was_quiet_(link.note_start()),
-      silence_timer_(link.engine(), [this] { check_silence(); }) {
+      stall_timer_(
+          link.engine(), stall_timeout(link), [this] { on_stall(); },
+          [this] { return transfer_->paused(); }) {
   request.headers.push_back(link.affinity_header());
   request.new_connection = link.lost_since().has_value();
   transfer_.emplace(link.engine(), std::move(request), static_cast<Receiver&>(*this));
-  silence_timer_.start(max_silence(link));
 }
 
 LinkRequest::~LinkRequest() {
@@ -29,43 +30,37 @@ LinkRequest::~LinkRequest() {
 }
 
 bool LinkRequest::on_head(const ReceivedHead& head) {
-  last_progress_ = Clock::now();
+  answered_ = true;
+  stall_timer_.note_progress();
   link_.note_answer();
   if (head.status != 200) {
-    refusal_head_ = head;
+    refusal_.emplace(method_, head);
     return true;
   }
-  link_.window().note_delay(last_progress_ - started_, link_was_quiet_);
+  link_.window().note_delay(Clock::now() - started_, link_was_quiet_);
   setback_ = handlers_.on_head(head);
   return !setback_;
 }
 
 bool LinkRequest::on_body(std::string_view bytes) {
-  if (refusal_head_) {
-    refusal_body_ += bytes.substr(0, kMaxCauseBytes);
-    return refusal_body_.size() < kMaxCauseBytes;
-  }
-  const auto progressed = handlers_.on_body(bytes);
-  if (!progressed) setback_ = progressed.error();
-  if (progressed.value_or(false)) last_progress_ = Clock::now();
+  if (refusal_) return refusal_->take_body(bytes);
+  setback_ = handlers_.on_body(bytes, stall_timer_);
   return !setback_;
 }
 
 void LinkRequest::on_end(std::optional<Setback> setback) {
-  if (refusal_head_) setback = refusal(method_, *refusal_head_, refusal_body_);
+  if (refusal_) setback = refusal_->setback();
   if (setback_) setback = setback_;
   transfer_.reset();
-  silence_timer_.cancel();
+  stall_timer_.cancel();
   link_.note_end(setback);
   std::exchange(handlers_.on_end, nullptr)(std::move(setback));
 }
 
-void LinkRequest::check_silence() {
-  if (transfer_->paused()) last_progress_ = Clock::now();
-  const Duration left = last_progress_ + max_silence(link_) - Clock::now();
-  if (left > Duration{}) return silence_timer_.start(left);
-  on_end(Setback{.error = {Fault::kNetwork, "no answer from the server for " +
-                                                format_duration(max_silence(link_))}});
+void LinkRequest::on_stall() {
+  const char* const what = answered_ ? "no progress" : "no answer";
+  on_end(Setback{.error = {Fault::kNetwork, what + (" from the server for " +
+                                                    format_duration(stall_timer_.timeout()))}});
 }
 
 }  // namespace circus

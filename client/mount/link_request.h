@@ -1,24 +1,23 @@
 #pragma once
 
-#include <tl/expected.hpp>
-
 #include <functional>
 #include <optional>
 
+#include "client/fetch/stall_timer.h"
 #include "client/fetch/transfer.h"
 #include "client/mount/link.h"
 
 namespace circus {
 
-// One request over a link. It gives up when the server falls silent, turns a refusal into a
-// setback, and tells the link what it saw. Destroying it cuts it, with no further call.
+// One request over a link. It gives up on a server that is silent or trickles, turns a refusal into
+// a setback, and tells the link what it saw. Destroying it cuts it, with no further call.
 class LinkRequest final : private Transfer::Receiver {
  public:
   struct Handlers {
     // For a response with status 200.
     std::function<std::optional<Setback>(const ReceivedHead&)> on_head;
-    // Gives whether the bytes show that the server is getting on.
-    std::function<tl::expected<bool, Setback>(std::string_view)> on_body;
+    // Tells the timer how far the bytes show that the server is getting on.
+    std::function<std::optional<Setback>(std::string_view, StallTimer&)> on_body;
     // The last call, which alone may destroy a request.
     std::function<void(std::optional<Setback>)> on_end;
   };
@@ -32,18 +31,17 @@ class LinkRequest final : private Transfer::Receiver {
   bool on_head(const ReceivedHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
-  void check_silence();
+  void on_stall();
 
   Link& link_;
   Handlers handlers_;
   const OutgoingRequest::Method method_;
   const bool link_was_quiet_;
   const Instant started_ = Clock::now();
-  Instant last_progress_ = started_;
-  Timer silence_timer_;
+  bool answered_ = false;
+  StallTimer stall_timer_;
   std::optional<Transfer> transfer_;
-  std::optional<ReceivedHead> refusal_head_;
-  std::string refusal_body_;
+  std::optional<Refusal> refusal_;
   std::optional<Setback> setback_;
 };
 

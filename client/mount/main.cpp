@@ -7,6 +7,7 @@
 #include "client/mount/fstab_options.h"
 #include "client/mount/kernel_channel.h"
 #include "client/mount/messages.h"
+#include "client/mount/mount_point.h"
 #include "client/prefetch/paths.h"
 #include "common/standard_descriptors.h"
 
@@ -89,16 +90,17 @@ int serve(const MountOptions& options, Background* background) {
   engine.run();
   (*channel)->stop_listening();
   file_system.close();
-  return 0;
+  const std::optional<Error>& failure = (*channel)->failure();
+  return failure ? complain(failure->message, kExitOther) : 0;
 }
 
 int run(const std::vector<std::string>& arguments) {
-  const auto parsed = parse_mount_command(arguments);
+  auto parsed = parse_mount_command(arguments);
   if (const int* const exit_code = std::get_if<int>(&parsed)) return *exit_code;
-  const auto& options = std::get<MountOptions>(parsed);
-  if (const auto usable = check_mount_point(options); !usable) {
-    return complain(usable.error().message, kExitOther);
-  }
+  auto& options = std::get<MountOptions>(parsed);
+  const auto mount_point = usable_mount_point(options);
+  if (!mount_point) return complain(mount_point.error().message, kExitOther);
+  options.mount_point = *mount_point;
   if (options.foreground || options.check_only) return serve(options, nullptr);
 
   auto forked = Background::fork_child();

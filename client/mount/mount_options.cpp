@@ -10,6 +10,7 @@
 #include "client/get/exit_code.h"
 #include "client/mount/fstab_options.h"
 #include "client/ui/option_values.h"
+#include "client/ui/peer_options.h"
 #include "proto/hash.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
@@ -131,15 +132,6 @@ void add_cue_options(CLI::App& app, Cues& cues) {
                "Use the cache when the server does not answer");
 }
 
-void add_peer_options(CLI::App& app, Hotspot::Options& peers) {
-  add_value(app, "--peer-listen", "ADDR:PORT", peers.listen, Hotspot::parse_listen,
-            "For a hotspot: serve peers here, or 'none'");
-  add_value(app, "--limit-upload", "RATE", peers.max_upload_bytes_per_second, parse_rate,
-            "For a hotspot: most bytes a second to peers");
-  add_value(app, "--seed-time", "TIME", peers.seed_time, parse_duration,
-            "For a hotspot: serve a finished file this long");
-}
-
 void add_prefetch_options(CLI::App& app, PrefetchChoice& choice) {
   app.add_flag_callback(
       "--no-read-ahead", [&] { choice.read_ahead = false; }, "Do not read ahead within files");
@@ -160,8 +152,7 @@ int refuse_command(std::string_view reason) {
 }  // namespace
 
 std::variant<MountOptions, int> parse_mount_command(const std::vector<std::string>& arguments) {
-  SortedArguments sorted = sort_arguments(arguments);
-  MountOptions options{.kernel_options = std::move(sorted.for_kernel)};
+  MountOptions options;
   std::string url;
   std::string token_file;
 
@@ -192,13 +183,19 @@ std::variant<MountOptions, int> parse_mount_command(const std::vector<std::strin
   add_peer_options(app, options.peers);
   add_prefetch_options(app, options.prefetch);
 
+  auto sorted = sort_arguments(arguments, [&app](const std::string& flag) {
+    return app.get_option_no_throw(flag) != nullptr;
+  });
+  if (!sorted) return refuse_command(sorted.error().message);
+  options.kernel_options = std::move(sorted->for_kernel);
   try {
-    app.parse(std::vector(sorted.own.rbegin(), sorted.own.rend()));
+    app.parse(std::vector(sorted->own.rbegin(), sorted->own.rend()));
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::ParseError& error) {
     return refuse_command(error.what());
   }
+  if (app.count("-o") > 0) return refuse_command("-o cannot be joined to another flag");
   if (const auto completed = complete(options, url, token_file); !completed) {
     return refuse_command(completed.error().message);
   }

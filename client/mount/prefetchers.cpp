@@ -1,11 +1,6 @@
 #include "client/mount/prefetchers.h"
 
-#include <fmt/core.h>
-#include <unistd.h>
-
-#include "client/mount/messages.h"
 #include "client/prefetch/paths.h"
-#include "common/units.h"
 
 namespace circus {
 namespace {
@@ -16,37 +11,23 @@ constexpr uint64_t kStartBytes = 512 * kKiB;
 constexpr uint64_t kMaxGuessedBlockBytes = 4 * kMiB;
 // What is fetched ahead may fill this part of the cache.
 constexpr uint64_t kAheadDivisor = 2;
-// For so little, a download's extra round trips cost more than its order saves.
-constexpr uint64_t kMinDownloadBytes = 2 * kMiB;
 constexpr ptrdiff_t kMaxEntriesToScan = 1024;
-constexpr Duration kGraphSaveDelay = 30s;
 
 bool has_blocks(const ListingEntry& entry) {
   return !entry.is_folder && entry.size > 0 && entry.size <= kMaxFileBytes;
 }
 
-SuccessorGraph load_graph(const CacheFolder& folder) {
-  const auto bytes = folder.read_graph();
-  if (!bytes) return {};
-  auto graph = SuccessorGraph::decode(*bytes);
-  if (graph) return std::move(*graph);
-  say("starting without what earlier mounts learnt: " + graph.error());
-  return {};
-}
-
 }  // namespace
 
 Prefetchers::Prefetchers(Link& link, BlockCache& cache, BlockSource& blocks, Catalog& catalog,
-                         const MountOptions& options)
+                         PrefetchChoice choice)
     : link_(link),
       cache_(cache),
       blocks_(blocks),
       catalog_(catalog),
-      choice_(options.prefetch),
-      folder_walk_([this](const std::string& folder) { return subfolders_of(folder); }),
-      graph_(choice_.graph ? load_graph(cache.folder()) : SuccessorGraph()),
-      save_timer_(link.engine(), [this] { save_graph(); }),
-      hotspot_(link.engine(), options.peers) {
+      choice_(choice),
+      folder_walk_([this](const std::string& folder) { return subfolders_of(folder); }) {
+  if (choice_.graph) graph_.emplace(link.engine(), cache.folder());
   catalog_.on_listed = [this](const std::string& folder) {
     fetch_folders(folder_walk_.on_listed(folder, Clock::now()));
   };
@@ -58,7 +39,7 @@ void Prefetchers::on_passing_through(const std::string& subfolder) {
 }
 
 void Prefetchers::on_open_folder(pid_t thread, const std::string& path) {
-  learn(thread, path + "/");
+  if (graph_) graph_->on_open(thread, path + "/");
   fetch_successors(path + "/");
   if (!choice_.folders) return;
   fetch_folders(folder_walk_.on_open(path, Clock::now()));
@@ -66,9 +47,8 @@ void Prefetchers::on_open_folder(pid_t thread, const std::string& path) {
   if (page && page->fresh()) fetch_folders(folder_walk_.on_listed(path, Clock::now()));
 }
 
-void Prefetchers::on_open_file(pid_t thread, const FilePtr& file, const Cues& cues) {
-  learn(thread, file->path);
-  if (cues.whole_file || cues.hotspot) fetch_whole(file, cues);
+void Prefetchers::on_open_file(pid_t thread, const RemoteFile& file) {
+  if (graph_) graph_->on_open(thread, file.path);
 }
 
 void Prefetchers::on_first_read(const RemoteFile& file) {
@@ -95,18 +75,9 @@ void Prefetchers::on_close(const RemoteFile& file, const StreamReadAhead& read_a
   if (read_ahead.streams() > 0) blocks_.withdraw(file.id);
 }
 
-void Prefetchers::learn(pid_t thread, const std::string& path) {
-  if (!choice_.graph) return;
-  // The kernel gives 0 for a process in a namespace that is hidden from ours.
-  const pid_t group = thread == 0 ? 0 : getpgid(thread);
-  graph_.on_open({static_cast<uint32_t>(thread), static_cast<uint32_t>(group)}, path);
-  graph_changed_ = true;
-  if (!save_timer_.running()) save_timer_.start(kGraphSaveDelay);
-}
-
 void Prefetchers::fetch_successors(const std::string& path) {
-  if (!choice_.graph || link_.lost_since()) return;
-  for (const std::string& next : graph_.guess(path)) {
+  if (!graph_ || link_.lost_since()) return;
+  for (const std::string& next : graph_->guess(path)) {
     // The kernel will look up each name on the way. A folder's path ends in an empty one.
     for (std::string step = next; !step.empty(); step = parent_path(step)) {
       catalog_.refresh(parent_path(step), last_name(step), Urgency::kPrefetch);
@@ -178,43 +149,8 @@ std::vector<std::string> Prefetchers::subfolders_of(const std::string& folder) {
   return paths;
 }
 
-void Prefetchers::fetch_whole(const FilePtr& file, const Cues& cues) {
-  const Geometry& geometry = file->geometry();
-  if (whole_files_.contains(file->id) || blocks_.has(*file, geometry.all())) return;
-  // It is there twice while it arrives: in the scratch file and as blocks.
-  const uint64_t needed_bytes = 2 * (geometry.file_bytes() + cache_.lent_bytes());
-  if (needed_bytes > cache_.budget_bytes()) {
-    return say(fmt::format("fetching {} only as it is read: all of it needs a cache of {}",
-                           file->path, format_bytes(needed_bytes)));
-  }
-  if (whole_files_.size() == kMaxWholeFiles ||
-      geometry.file_bytes() < (cues.hotspot ? Hotspot::kMinSwarmBytes : kMinDownloadBytes)) {
-    return blocks_.prefetch(file, geometry.all());
-  }
-  DownloadOptions options{.stall_timeout = link_.timeout()};
-  options.tells_of_leftovers = false;  // They are just the cached blocks.
-  options.headers.push_back(link_.affinity_header());
-  if (cues.hotspot) options = hotspot_.with_peers(std::move(options));
-  whole_files_.try_emplace(file->id, link_, cache_, blocks_, file, options,
-                           [this, id = file->id] { whole_files_.erase(id); });
-}
-
-void Prefetchers::save_graph() {
-  if (saving_ || !std::exchange(graph_changed_, false)) return;
-  saving_ = true;
-  link_.engine().offload(
-      [this, bytes = graph_.encode()] { return cache_.folder().write_graph(bytes); },
-      [this](const Result<>& saved) {
-        if (!saved) say(saved.error().message);
-        saving_ = false;
-        if (closing_) save_graph();
-      });
-}
-
 void Prefetchers::close() {
-  closing_ = true;
-  save_graph();
-  for (auto& [id, download] : whole_files_) download.cancel();
+  if (graph_) graph_->close();
 }
 
 }  // namespace circus

@@ -32,21 +32,21 @@ WantExchange::WantExchange(Link& link, FilePtr file, const Want& want, OnBlock o
       on_block_(std::move(on_block)),
       reader_(for_version(want, *file_), file_->opening),
       request_(link, post_of(link, *file_, want),
-               {expect_block_stream, [this](std::string_view bytes) { return take(bytes); },
+               {expect_block_stream, std::bind_front(&WantExchange::take, this),
                 [this, on_end = std::move(on_end)](std::optional<Setback> setback) {
                   on_end(verdict(std::move(setback)));
                 }}) {}
 
-tl::expected<bool, Setback> WantExchange::take(std::string_view bytes) {
-  for (bool progressed = false;; progressed = true) {
+std::optional<Setback> WantExchange::take(std::string_view bytes, StallTimer& stall_timer) {
+  for (;;) {
     const auto event = reader_.next(bytes);
-    if (!event) {
-      return tl::unexpected(
-          Setback{.error = {Fault::kBadData, "bad block stream: " + event.error()}});
-    }
-    if (std::holds_alternative<StreamReader::NeedMore>(*event)) return progressed;
+    if (!event) return Setback{.error = {Fault::kBadData, "bad block stream: " + event.error()}};
+    if (std::holds_alternative<StreamReader::NeedMore>(*event)) return std::nullopt;
     if (const auto* const payload = std::get_if<StreamReader::Payload>(&*event)) {
+      stall_timer.note_bytes(payload->bytes.size());
       add_payload(*payload);
+    } else {
+      stall_timer.note_progress();
     }
   }
 }

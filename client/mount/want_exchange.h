@@ -28,7 +28,7 @@ class WantExchange {
   [[nodiscard]] bool hashes_withdrawn() const;
 
  private:
-  tl::expected<bool, Setback> take(std::string_view bytes);
+  std::optional<Setback> take(std::string_view bytes, StallTimer& stall_timer);
   void add_payload(StreamReader::Payload payload);
   [[nodiscard]] std::optional<Setback> verdict(std::optional<Setback> setback) const;
 

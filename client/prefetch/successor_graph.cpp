@@ -146,9 +146,11 @@ Parsed<SuccessorGraph> SuccessorGraph::decode(std::string_view bytes) {
       edge = {in.integer<uint32_t>(), in.integer<uint8_t>()};
       sound = sound && edge.to < count;
     }
+    sound = sound && std::ranges::is_sorted(node.edges, std::greater(), &Edge::weight);
   }
   const uint32_t crc = crc32_of(bytes.substr(0, bytes.size() - in.remaining_bytes()));
-  if (!sound || in.integer<uint32_t>() != crc || !in.ok()) return malformed("it is damaged");
+  sound = sound && in.integer<uint32_t>() == crc && in.ok() && in.remaining_bytes() == 0;
+  if (!sound) return malformed("it is damaged");
   return graph;
 }
 

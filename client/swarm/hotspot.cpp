@@ -1,7 +1,9 @@
 #include "client/swarm/hotspot.h"
 
+#include <algorithm>
 #include <utility>
 
+#include "client/fetch/url.h"
 #include "client/swarm/swarm.h"
 #include "common/net/listener.h"
 #include "proto/text.h"
@@ -9,7 +11,8 @@
 namespace circus {
 namespace {
 
-constexpr Duration kSeedTick = 10ms;
+// The peer server's thread has no way to tell us that the last peer has left.
+constexpr Duration kAudienceCheckInterval = 50ms;
 constexpr Duration kSeedStandingInterval = 5s;
 constexpr Duration kSeedStallTimeout = 30s;
 // The tracker's figures are worth a round trip, but not a wait.
@@ -41,7 +44,9 @@ Result<std::optional<std::string>> Hotspot::parse_listen(const std::string& text
 }
 
 Hotspot::Hotspot(Engine& engine, Options options)
-    : engine_(engine), options_(std::move(options)), ticker_(engine, [this] { tend_seeds(); }) {}
+    : engine_(engine),
+      options_(std::move(options)),
+      tend_timer_(engine, [this] { tend_seeds(); }) {}
 
 Hotspot::~Hotspot() = default;
 
@@ -69,19 +74,12 @@ std::unique_ptr<Gatherer> Hotspot::make_gatherer(GatherContext context, Gather p
   }
 
   Descriptor file = options_.listen ? context.copy.open_for_peers() : Descriptor();
-  PeerServer* const server =
-      file ? server_for(plan.origin.url.starts_with("https:"), context.notify) : nullptr;
+  PeerServer* const server = file ? server_for(is_https(plan.origin.url), context.notify) : nullptr;
   const auto share =
       server != nullptr ? std::make_shared<Share>(*plan.opening, std::move(file)) : nullptr;
   past->share = share;
   Swarm::Hooks hooks{.on_refusal = [past] { past->refused = true; },
-                     .on_complete =
-                         [this](std::unique_ptr<OriginLink> link, Standing standing) {
-                           link->tell(standing);
-                           if (seeds_.size() == kMaxSeeds) seeds_.pop_front();
-                           seeds_.push_back({std::move(link), std::move(standing)});
-                           ticker_.start(kSeedTick);
-                         }};
+                     .on_complete = std::bind_front(&Hotspot::add_seed, this)};
   return std::make_unique<Swarm>(std::move(context), std::move(plan), server, share,
                                  std::move(hooks));
 }
@@ -103,31 +101,49 @@ size_t Hotspot::audience() const {
 
 void Hotspot::when_done(std::function<void()> callback) {
   on_done_ = std::move(callback);
-  ticker_.start();
+  tend_timer_.start();
+}
+
+void Hotspot::add_seed(std::unique_ptr<OriginLink> link, Standing standing) {
+  link->hand_to({.wake = [this] { tend_timer_.start(); }, .stall_timeout = kSeedStallTimeout});
+  link->tell(standing);
+  if (seeds_.size() == kMaxSeeds) seeds_.pop_front();
+  seeds_.push_back({std::move(link), std::move(standing)});
+  tend_timer_.start();
 }
 
 void Hotspot::tend_seeds() {
-  const Instant now = Clock::now();
-  std::erase_if(seeds_, [&](Seed& seed) {
-    OriginLink& link = *seed.link;
-    link.advance(kSeedTick, kSeedStallTimeout);
-    if (link.trouble()) lost_origin_ = true;
-    if (now >= seed.next_standing) {
-      link.tell(seed.standing);
-      seed.next_standing = now + kSeedStandingInterval;
-    }
-    const Duration age = now - seed.started;
-    if (!link.has_told_all() && age < kMaxWaitToTell) return false;
-    // Only through the origin can anybody new hear of us.
-    const bool awaits_newcomers = options_.seed_time && link.share() && !link.trouble();
-    return age >= options_.seed_time.value_or(kDefaultSeedTime) ||
-           (link.audience() == 0 && !awaits_newcomers);
+  Duration shortest_wait = kSeedStandingInterval;
+  seeds_.remove_if([&](Seed& seed) {
+    const std::optional<Duration> wait = tend(seed);
+    if (wait) shortest_wait = std::min(shortest_wait, *wait);
+    return !wait;
   });
   if (seeding()) {
-    ticker_.start(kSeedTick);
+    tend_timer_.start(shortest_wait);
   } else if (on_done_) {
     std::exchange(on_done_, nullptr)();
   }
+}
+
+std::optional<Duration> Hotspot::tend(Seed& seed) {
+  const Instant now = Clock::now();
+  OriginLink& link = *seed.link;
+  link.advance();
+  if (link.trouble()) lost_origin_ = true;
+  if (now >= seed.next_standing) {
+    link.tell(seed.standing);
+    seed.next_standing = now + kSeedStandingInterval;
+  }
+  const Duration age = now - seed.started;
+  if (!link.has_told_all() && age < kMaxWaitToTell) return kMaxWaitToTell - age;
+  const Duration left = options_.seed_time.value_or(kDefaultSeedTime) - age;
+  if (left <= Duration{}) return std::nullopt;
+  // Only through the origin can anybody new hear of us.
+  const bool awaits_newcomers = options_.seed_time && link.share() && !link.trouble();
+  if (awaits_newcomers) return std::min(left, seed.next_standing - now);
+  if (link.audience() == 0) return std::nullopt;
+  return std::min(left, kAudienceCheckInterval);
 }
 
 }  // namespace circus

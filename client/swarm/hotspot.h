@@ -13,6 +13,7 @@ namespace circus {
 
 class OriginLink;
 class PeerServer;
+struct Standing;
 
 // A program's part in swarms: its port, which opens with the first of them, and the finished files
 // that it still serves. It must outlive the downloads that use it, and the engine must outlive it.
@@ -58,14 +59,17 @@ class Hotspot {
                                           const std::shared_ptr<Past>& past);
   // Null if we cannot serve.
   PeerServer* server_for(bool tls, const Notify& notify);
+  void add_seed(std::unique_ptr<OriginLink> link, Standing standing);
   void tend_seeds();
+  // Gives how long the seed can be left alone unless its link wakes us, or nothing once it is over.
+  std::optional<Duration> tend(Seed& seed);
 
   Engine& engine_;
   const Options options_;
   std::map<bool, std::unique_ptr<PeerServer>> servers_;  // By whether they speak TLS.
   std::list<Seed> seeds_;
   bool lost_origin_ = false;
-  Timer ticker_;
+  Timer tend_timer_;
   std::function<void()> on_done_;
 };
 

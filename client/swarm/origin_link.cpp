@@ -4,6 +4,8 @@
 
 #include <utility>
 
+#include "common/token_file.h"
+
 namespace circus {
 
 OriginLink::OriginLink(Engine& engine, std::string url, std::vector<std::string> headers,
@@ -19,7 +21,8 @@ OriginLink::OriginLink(Engine& engine, std::string url, std::vector<std::string>
           engine,
           request(kSwarmJoin,
                   share_ ? Join{version, server->port(), server->pin()} : Join{version}),
-          [this](const SwarmFrame& frame) { return take(frame); }, [this] { listener_.wake(); }) {}
+          timeouts(), [this](const SwarmFrame& frame) { return take(frame); },
+          [this] { listener_.wake(); }) {}
 
 OriginLink::~OriginLink() {
   if (share_) share_->withdraw();
@@ -35,13 +38,11 @@ OutgoingRequest OriginLink::request(std::string_view purpose, const SwarmFrame& 
 
 bool OriginLink::take(const SwarmFrame& frame) {
   const auto* const welcome = std::get_if<Welcome>(&frame);
-  // The secret goes into a header.
-  const auto is_visible = [](char c) { return c > ' ' && c <= '~'; };
   if (const auto* const ending = std::get_if<Ending>(&frame);
       ending != nullptr && ending->status != Ending::Status::kComplete) {
     trouble_ = {.answered = true, .ending = *ending};
-  } else if (welcome != nullptr && !welcome_ && std::ranges::all_of(welcome->secret, is_visible)) {
-    welcome_ = *welcome;
+  } else if (welcome != nullptr && !welcome_ && is_visible_ascii(welcome->secret)) {
+    welcome_ = *welcome;  // Its secret is fit for a header.
     if (share_) server_->offer(welcome->secret, share_);
   } else if (!welcome_ || !listener_.on_news(frame)) {
     trouble_ = {.setback = Setback{{Fault::kBadData, "the server's news does not fit the file"}}};
@@ -49,13 +50,16 @@ bool OriginLink::take(const SwarmFrame& frame) {
   return !trouble_;
 }
 
-void OriginLink::advance(Duration passed, Duration stall_timeout) {
-  news_.age(passed, stall_timeout);
+void OriginLink::hand_to(Listener listener) {
+  listener_ = std::move(listener);
+  news_.set_frame_timeout(listener_.stall_timeout);
+}
+
+void OriginLink::advance() {
   if (news_.ended() && !trouble_) {
     const Setback closed{{Fault::kNetwork, "the connection closed before the end"}};
     trouble_ = {.answered = news_.status() != 0, .setback = news_.setback().value_or(closed)};
   }
-  if (telling_) telling_->age(passed, stall_timeout);
   if (telling_ && telling_->ended()) {
     // The tracker would wait for ever to hear of our grants. Joining anew may find it again.
     if (telling_->setback() && !trouble_) {
@@ -78,8 +82,8 @@ void OriginLink::send_standing() {
   standing.token = welcome_->token;
   standing.traffic.to_peers = share_ ? share_->sent_bytes() : 0;
   telling_.emplace(
-      engine_, request(kSwarmStanding, standing), [](const SwarmFrame&) { return true; },
-      [this] { listener_.wake(); });
+      engine_, request(kSwarmStanding, standing), timeouts(),
+      [](const SwarmFrame&) { return true; }, [this] { listener_.wake(); });
 }
 
 bool OriginLink::refused() const { return news_.status() == 400 || news_.status() == 403; }

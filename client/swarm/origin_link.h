@@ -17,7 +17,9 @@ class OriginLink {
   struct Listener {
     // Gets the news after the welcome, and returns whether it makes sense.
     std::function<bool(const SwarmFrame&)> on_news = [](const SwarmFrame&) { return true; };
-    std::function<void()> wake = [] {};
+    // There may be something for advance() to do.
+    std::function<void()> wake;
+    Duration stall_timeout{};  // How long it will wait for a word from the origin.
   };
 
   // `headers` are those of the download's other requests. With no server and no share, we only
@@ -29,9 +31,9 @@ class OriginLink {
   OriginLink& operator=(const OriginLink&) = delete;
   ~OriginLink();
 
-  void stop_listening() { listener_ = {}; }
-  // Call regularly, from outside any transfer's callback, with the time that has passed.
-  void advance(Duration passed, Duration stall_timeout);
+  void hand_to(Listener listener);
+  // Call after each wake, from outside any transfer's callback.
+  void advance();
 
   // Whether tell() would send at once.
   [[nodiscard]] bool ready() const { return welcome_ && !telling_ && !untold_; }
@@ -49,6 +51,9 @@ class OriginLink {
 
  private:
   [[nodiscard]] OutgoingRequest request(std::string_view purpose, const SwarmFrame& frame) const;
+  [[nodiscard]] FrameFeed::Timeouts timeouts() const {
+    return {listener_.stall_timeout, listener_.stall_timeout};
+  }
   bool take(const SwarmFrame& frame);
   void send_standing();
 

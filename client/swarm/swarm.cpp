@@ -6,6 +6,7 @@
 #include <random>
 #include <utility>
 
+#include "client/fetch/url.h"
 #include "common/net/address.h"
 #include "common/units.h"
 
@@ -16,6 +17,7 @@ namespace {
 constexpr SourceId kAnyPeer = UINT16_MAX;
 // Time spent suspended is not held against anybody.
 constexpr Duration kMaxCountedGap = 4 * SwarmPicker::kTick;
+constexpr FrameFeed::Timeouts kPeerTimeouts{.answer = 2s, .frame = 10s};
 
 }  // namespace
 
@@ -24,15 +26,15 @@ Swarm::Swarm(GatherContext context, Gather plan, PeerServer* server, std::shared
     : context_(std::move(context)),
       plan_(std::move(plan)),
       hooks_(std::move(hooks)),
-      needs_tls_(plan_.origin.url.starts_with("https:")),
+      needs_tls_(is_https(plan_.origin.url)),
       picker_(ledger().geometry(), ledger().held(), std::random_device()()),
       ticker_(context_.engine, context_.wake) {
-  watch_ledger(share);
+  if (share) watch_ledger(share);
   origin_ = std::make_unique<OriginLink>(
       context_.engine, plan_.origin.url, context_.headers, plan_.opening->version, server,
       std::move(share),
       OriginLink::Listener{[this](const SwarmFrame& frame) { return take_news(frame); },
-                           context_.wake});
+                           context_.wake, context_.stall_timeout});
 }
 
 // Only what matches the origin's hashes is passed on.
@@ -51,11 +53,14 @@ bool Swarm::take_news(const SwarmFrame& frame) {
     if (hashes->first != hashed_ || !geometry.holds(hashes->run())) return false;
     for (const Hash& hash : hashes->hashes) ledger().vouch(hashed_++, hash);
     picker_.note_hashed(hashed_);
-    standstill_ = {};
+    standstill_.note_progress();
   } else if (const auto* const tide = std::get_if<Tide>(&frame)) {
-    if (tide->granted > hashed_ || tide->settled > tide->granted) return false;
-    if (tide->granted > granted_) standstill_ = {};
-    granted_ = std::max(granted_, tide->granted);
+    const BlockIndex granted_before = picker_.tide().granted;
+    if (tide->granted < granted_before || tide->granted > hashed_ ||
+        tide->settled > tide->granted) {
+      return false;
+    }
+    if (tide->granted > granted_before) standstill_.note_progress();
     picker_.note_tide(*tide, Clock::now());
   } else if (const auto* const grant = std::get_if<Grant>(&frame)) {
     return geometry.holds(grant->run) && picker_.note_grant(grant->run);
@@ -91,7 +96,7 @@ void Swarm::advance() {
   if (!stopping_) review_origin(passed);
   if (stopping_) return;
 
-  review_peers(passed, now);
+  review_peers(now);
   for (const SwarmPicker::Action& action : picker_.decide(now)) {
     std::visit([this](const auto& typed) { perform(typed); }, action);
   }
@@ -153,10 +158,11 @@ void Swarm::land(Flight& flight, Instant now) {
 }
 
 void Swarm::review_origin(Duration passed) {
-  origin_->advance(passed, context_.stall_timeout);
+  origin_->advance();
+  const BlockIndex granted = picker_.tide().granted;
   const bool waits_for_origin =
-      flights_.empty() && ledger().held().leading_members({0, granted_}) == granted_;
-  standstill_ = waits_for_origin ? standstill_ + passed : Duration{};
+      flights_.empty() && ledger().held().leading_members({0, granted}) == granted;
+  waits_for_origin ? standstill_.note_tick(passed) : standstill_.note_progress();
 
   if (origin_->trouble() && origin_->refused()) {
     context_.notify("going on without peers: " + origin_->trouble()->setback->error.message);
@@ -164,20 +170,18 @@ void Swarm::review_origin(Duration passed) {
     stop();
   } else if (origin_->trouble()) {
     fail_with(*origin_->trouble());
-  } else if (standstill_ > context_.stall_timeout) {
+  } else if (standstill_.stalled()) {
     fail_with({.setback = Setback{{Fault::kNetwork, "no progress from the server for " +
                                                         format_duration(context_.stall_timeout)}}});
   }
 }
 
-void Swarm::review_peers(Duration passed, Instant now) {
+void Swarm::review_peers(Instant now) {
   for (Slot slot = 0; slot < Slot{kMaxNeighbours}; ++slot) {
     if (!peers_[slot]) continue;
-    FrameFeed& news = *peers_[slot]->news;
-    news.age(passed, news.status() == 0 ? kPeerAnswerTimeout : kPeerSilenceTimeout);
     if (peers_[slot]->talks_nonsense) {
       part_with_faulty(slot, "it offers blocks that the file does not have", now);
-    } else if (news.ended()) {
+    } else if (peers_[slot]->news->ended()) {
       picker_.part_with(slot, SwarmPicker::Parting::kGone, now);
     }
   }
@@ -205,7 +209,6 @@ void Swarm::fail_with(Report trouble) {
 }
 
 void Swarm::conclude() {
-  origin_->stop_listening();
   hooks_.on_complete(std::move(origin_),
                      {.held_blocks = picker_.held_blocks(), .traffic = traffic_});
   stop();
@@ -225,7 +228,7 @@ void Swarm::perform(const SwarmPicker::Follow& follow) {
   peer.access = {origin_->welcome()->secret, follow.address.pin};
   OutgoingRequest request{.url = peer.url(kPeerNewsPath), .peer = peer.access};
   peer.news.emplace(
-      context_.engine, std::move(request),
+      context_.engine, std::move(request), kPeerTimeouts,
       [this, slot = follow.slot](const SwarmFrame& frame) { return take_peer_news(slot, frame); },
       context_.wake);
 }

@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "client/fetch/spread.h"
+#include "client/fetch/stall_watch.h"
 #include "client/swarm/origin_link.h"
 #include "client/swarm/swarm_picker.h"
 
@@ -26,13 +27,10 @@ struct FollowedPeer {
 // trouble with the origin ends it, and is the planner's to deal with; no trouble with a peer does.
 class Swarm final : public Gatherer {
  public:
-  // For a peer's first word, and for each later one.
-  static constexpr Duration kPeerAnswerTimeout = 2s;
-  static constexpr Duration kPeerSilenceTimeout = 10s;
-
   struct Hooks {
     std::function<void()> on_refusal;  // The server has no swarm for us.
-    // We have every block. The standing is ours from now on.
+    // We have every block. The link must be handed to another listener, and the standing is
+    // ours from now on.
     std::function<void(std::unique_ptr<OriginLink>, Standing)> on_complete;
   };
   // With no server and no share, we only take.
@@ -62,7 +60,7 @@ class Swarm final : public Gatherer {
   void track_flights(Duration passed, Instant now);
   void land(Flight& flight, Instant now);
   void review_origin(Duration passed);
-  void review_peers(Duration passed, Instant now);
+  void review_peers(Instant now);
   void find_dropped_blocks(Instant now);
   void part_with_faulty(Slot slot, std::string_view fault, Instant now);
   void fail_with(Report trouble);
@@ -86,8 +84,8 @@ class Swarm final : public Gatherer {
   Instant last_advance_ = Clock::now();
 
   BlockIndex hashed_ = 0;
-  BlockIndex granted_ = 0;
-  Duration standstill_{};  // Since the origin last moved on with blocks that we wait for.
+  // Runs while we have all that was granted, and the origin does not move on.
+  StallWatch standstill_{context_.stall_timeout};
   Traffic traffic_;
   bool stopping_ = false;
   Report outcome_;

@@ -70,6 +70,7 @@ class SwarmPicker {
   // What to tell the tracker, if that is due. The caller adds what it alone knows.
   [[nodiscard]] std::optional<Standing> take_standing(bool has_audience, Instant now);
 
+  [[nodiscard]] const Tide& tide() const { return patience_.tide(); }
   [[nodiscard]] bool complete() const { return lacking_.empty(); }
   [[nodiscard]] uint32_t held_blocks() const { return geometry_.block_count() - lacking_.count(); }
   [[nodiscard]] size_t neighbours() const { return neighbours_.size(); }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "common/net/address.h"
+
 namespace circus {
 namespace {
 
@@ -10,11 +12,7 @@ constexpr int kUsualTimesPerLease = 4;
 constexpr double kWeightOfNewGrant = 0.125;
 constexpr double kShortestGrantSeconds = 0.01;
 
-bool is_loopback(const PeerAddress& address) {
-  constexpr std::array<uint8_t, 13> kV4Prefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xFF, 0xFF, 127};
-  constexpr std::array<uint8_t, 16> kV6{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1};
-  return address.ip == kV6 || std::equal(kV4Prefix.begin(), kV4Prefix.end(), address.ip.begin());
-}
+bool on_loopback(const PeerAddress& address) { return IpAddress{address.ip}.is_loopback(); }
 
 }  // namespace
 
@@ -100,7 +98,7 @@ void Tracker::introduce(MemberId id, bool both_ways, Instant now) {
 
 void Tracker::tell(Member& listener, const PeerAddress& peer) {
   // To another host, a loopback address would name that host itself.
-  if (is_complete(listener) || (is_loopback(peer) && !is_loopback(listener.address))) return;
+  if (is_complete(listener) || (on_loopback(peer) && !on_loopback(listener.address))) return;
   std::vector<PeerAddress>& untold = listener.news.peers.addresses;
   if (untold.size() < Roster::kSampleSize) {
     untold.push_back(peer);

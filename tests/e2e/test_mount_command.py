@@ -12,8 +12,9 @@ from support.programs import NOBODY, wait_until
 
 @pytest.fixture
 def refusal(scratch, mount_point):
-    def attempt(url, *flags, code, path=mount_point):
-        done = run(CIRCUS_MOUNT, url, path, "--cache-dir", scratch / "cache", *flags, code=code)
+    def attempt(url, *flags, code, path=mount_point, env=None):
+        done = run(CIRCUS_MOUNT, url, path, "--cache-dir", scratch / "cache", *flags, code=code,
+                   env=env)
         assert not is_mounted(path)
         return done.stderr.decode()
     return attempt
@@ -54,11 +55,38 @@ def test_a_bad_url_is_reported_before_mounting(refusal, start_server, start_web_
 
 def test_bad_options_and_places_are_reported(refusal, start_server, scratch, mount_point):
     url = start_server().url("")
-    assert "--frobnicate" in refusal(url, "-o", "frobnicate", code=2)
+    assert "no mount option 'frobnicate'" in refusal(url, "-o", "frobnicate", code=2)
+    assert "no mount option 'uid'; files belong to" in refusal(url, "-o", "uid=5", code=2)
+    assert "-o cannot be joined" in refusal(url, "-fo", "allow_other", code=2)
+    assert f"cannot mount on {mount_point}: fuse: unknown option" in refusal(
+        url, "-o", "allow_other=maybe", code=1)
     assert "at least 1M" in refusal(url, "-o", "cache_size=10", code=2)
     assert "No such file or directory" in refusal(url, path=scratch / "absent", code=1)
-    assert "hidden under" in refusal(url, "--cache-dir", mount_point / "cache", code=1)
     assert "Not a directory" in refusal(url, "--cache-dir", "/dev/null/cache", code=3)
+
+
+def test_it_does_not_mount_over_what_it_reads(refusal, start_server, scratch, mount_point):
+    url = start_server().url("")
+    publish(mount_point / "file", b"")
+    (mount_point / "way-out").symlink_to(scratch)
+    for flag, name in (("--cache-dir", "cache"), ("--cache-dir", "way-out/cache"),
+                       ("--cacert", "file"), ("--netrc-file", "file")):
+        assert f"hidden under {mount_point}; name another with {flag}" in refusal(
+            url, flag, mount_point / name, code=1)
+    assert "the netrc file would be hidden" in refusal(url, code=1, env={"HOME": str(mount_point)})
+
+
+def test_it_mounts_on_the_current_folder(start_server, served, scratch, mount_point):
+    publish(served / "file", b"hello")
+    run(CIRCUS_MOUNT, start_server().url(), ".", "--cache-dir", scratch / "cache", cwd=mount_point)
+    assert (mount_point / "file").read_bytes() == b"hello"
+
+
+def test_auto_unmount_holds_no_output_open(start_server, served, scratch, mount_point):
+    publish(served / "file", b"hello")
+    run(CIRCUS_MOUNT, start_server().url(), mount_point, "--cache-dir", scratch / "cache",
+        "-o", "auto_unmount")
+    assert (mount_point / "file").read_bytes() == b"hello"
 
 
 def test_tokens_and_tls(refusal, start_server, start_mount, served, scratch):

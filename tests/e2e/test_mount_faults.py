@@ -1,16 +1,19 @@
 """A mount whose files change, and whose server goes away or does harm."""
 
 import errno
+import itertools
+import json
 import os
 import signal
 import subprocess
 import sys
+import time
 
 import pytest
 
 from support.content import BLOCK, MIB, content, publish
 from support.daemon import run
-from support.mount import error_of
+from support.mount import CIRCUS_MOUNT, error_of
 from support.programs import PATIENCE_SECONDS, wait_until
 from support.relay import cut_after, damage_block
 
@@ -89,6 +92,46 @@ def test_a_frozen_server_fails_calls_and_lets_the_mount_go(start_server, start_m
     finally:
         server.process.send_signal(signal.SIGCONT)
     assert "gave up on /file: no answer from the server" in mount.log
+
+
+def trickled(data):
+    for byte in data:
+        time.sleep(0.02)
+        yield bytes([byte])
+
+
+def test_a_trickling_block_is_asked_for_again_and_then_fails_the_read(relay, start_mount, served):
+    def trickle(frames):
+        for each in frames:
+            whole = bytes(each)
+            yield whole[:100]
+            yield from trickled(whole[100:])
+
+    publish(served / "file", content(BLOCK))
+    relay.lasting_fault = trickle
+    mount = start_mount(relay, "--refresh", "1h", "--timeout", "1.5")
+    assert error_of((mount / "file").read_bytes) == errno.ETIMEDOUT
+    wait_until(lambda: relay.methods.count("POST") > 1, "a second request")
+    wait_until(lambda: "gave up on /file: no " in mount.log, "the message")
+
+
+def test_a_listing_without_end_is_given_up(start_web_server, scratch, mount_point):
+    def trickle(request):
+        request.reply(200, Circus_Folder="1")
+        for piece in trickled(itertools.repeat(ord(" "))):
+            request.wfile.write(piece)
+
+    def empty_pages(request):
+        page = {"circus_listing": 1, "id": "top", "mtime": 0, "mtime_nsec": 0, "entries": [],
+                "next": f"?format=json&after=%01{next(numbers):09}"}
+        request.reply(200, json.dumps(page).encode(), Circus_Folder="1")
+
+    numbers = itertools.count()
+    flags = (mount_point, "--cache-dir", scratch / "cache")
+    said = run(CIRCUS_MOUNT, start_web_server(trickle).url(""), *flags, "-T", "1", code=4).stderr
+    assert b"from the server for 500" in said
+    run(CIRCUS_MOUNT, start_web_server(empty_pages).url(""), *flags)
+    assert error_of(os.listdir, mount_point) == errno.EIO
 
 
 def test_a_lookup_that_waits_holds_up_no_other_in_its_folder(start_server, start_mount, served):

@@ -2,12 +2,14 @@
 
 import os
 import random
+import shutil
+import socket
 
 import pytest
 
 from support.content import BLOCK, KIB, MIB, content, publish
 from support.mount import sent_bytes
-from support.programs import wait_until
+from support.programs import ROOT, wait_until
 from support.swarm import fleet_fixture  # noqa: F401
 
 
@@ -127,6 +129,37 @@ def test_the_cache_survives_a_kill_and_damage_is_fetched_again(start_server, sta
         os.pwrite(file.fileno(), b"damage", 1000)
     assert (start_mount(server) / "file").read_bytes() == data
     assert sent_bytes(server) == len(data) + 3 * BLOCK
+
+
+def test_a_cache_folder_of_format_1_stays_readable(start_mount, scratch):
+    shutil.copytree(ROOT / "tests/e2e/samples/mount_cache_v1", scratch / "cache")
+    # The names in it come from the URL. A proxy that refuses keeps that from being looked up.
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        mount = start_mount("http://sample.invalid/", "--eventual-consistency",
+                            "--proxy", f"http://127.0.0.1:{closed.getsockname()[1]}")
+        assert (mount / "sub/file").read_bytes() == b"a sample file\n"
+        mount.unmount()
+    assert "format" not in mount.log and "damaged" not in mount.log
+
+
+def test_a_cache_of_a_later_format_is_filled_anew(start_server, start_mount, served):
+    data = publish(served / "file", content(KIB))
+    server = start_server()
+    mount = start_mount(server)
+    assert (mount / "file").read_bytes() == data
+    mount.unmount()
+    for path in (*mount.block_files(), mount.cache / "circus-cache/graph"):
+        with open(path, "r+b") as file:
+            os.pwrite(file.fileno(), (2).to_bytes(4, "big"), 8)
+    unknown = mount.cache / "circus-cache/something-new"
+    unknown.write_bytes(b"kept")
+
+    mount = start_mount(server)
+    assert (mount / "file").read_bytes() == data
+    mount.unmount()
+    assert mount.log.count("a format that this version of Circus does not know") == 2
+    assert (sent_bytes(server), unknown.read_bytes()) == (2 * KIB, b"kept")
 
 
 def test_a_hotspot_comes_from_a_peer(start_server, start_mount, served, fleet):

@@ -102,6 +102,8 @@ def test_attributes_and_refusals(start_server, start_mount, served):
         assert error_of(os.stat, mount / name) == errno.ENOENT
     assert error_of(os.stat, mount / ("n" * 256)) == errno.ENAMETOOLONG
     assert error_of(open, mount / "file", "ab") == error_of(os.mkdir, mount / "new") == errno.EROFS
+    assert [os.access(path, mode) for path in (mount / "file", mount.path)
+            for mode in (os.R_OK, os.W_OK, os.X_OK)] == [True, False, False, True, False, True]
     space = os.statvfs(mount.path)
     assert space.f_blocks * space.f_frsize == GIB
 

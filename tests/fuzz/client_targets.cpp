@@ -1,4 +1,4 @@
-// What circus-get and circus-mount parse: answers, stored formats, and a user's files.
+// What circus-get parses: answers, stored formats, and a user's files.
 
 #include <algorithm>
 #include <set>
@@ -13,10 +13,8 @@
 #include "client/get/checksum_list.h"
 #include "client/get/orders.h"
 #include "client/get/server_name.h"
-#include "client/mount/fstab_options.h"
 #include "client/output/journal.h"
 #include "client/output/label.h"
-#include "client/prefetch/successor_graph.h"
 #include "client/tree/filter.h"
 #include "proto/batch.h"
 #include "proto/listing.h"
@@ -219,31 +217,12 @@ void journal(std::string_view input) {
   }
 }
 
-void successor_graph(std::string_view input) {
-  if (auto graph = SuccessorGraph::decode(input)) {
-    for (const char* const path : {"a", "b", "a"}) graph->on_open({}, path);
-    (void)graph->guess("a");
-    require(SuccessorGraph::decode(graph->encode()).has_value());
-  }
-}
-
-void mount_arguments(std::string_view input) {
-  const auto words = split(input, ' ');
-  (void)sort_arguments(from_helper_arguments({words.begin(), words.end()}));
-}
-
 std::string sample_batch() {
   std::string stream;
   append_batch_answer(stream, small_opening(), "hello", std::nullopt);
   append_batch_answer(stream, small_opening(), "hello", sha256("hello"));
   append_batch_refusal(stream, "no");
   return stream;
-}
-
-std::string sample_graph() {
-  SuccessorGraph graph;
-  for (const char* const path : {"a", "b", "c", "a"}) graph.on_open({}, path);
-  return graph.encode();
 }
 
 }  // namespace
@@ -291,10 +270,6 @@ std::vector<Target> targets() {
       {"journal",
        journal,
        {encode_journal_header(Geometry(kMiB), hash) + encode_journal_record({&claim, 1})}},
-      {"successor-graph", successor_graph, {sample_graph()}},
-      {"mount-arguments",
-       mount_arguments,
-       {"http://h/ /mnt -sn -o ro,cache-size=1G,x-a=b -t circus"}},
   };
 }
 

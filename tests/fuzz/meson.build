@@ -1,7 +1,8 @@
 # Without libFuzzer they are only compiled, which keeps them in the linter's sight.
 fuzzers = {
   'fuzz-server': [files('server_targets.cpp'), [server_dep]],
-  'fuzz-client': [files('client_targets.cpp') + get_parsers, [client_dep, mount_dep]],
+  'fuzz-client': [files('client_targets.cpp') + get_parsers, [client_dep]],
+  'fuzz-mount': [files('mount_targets.cpp'), [mount_dep, picker_dep, schedule_dep]],
 }
 foreach name, parts : fuzzers
   build_target(name, 'driver.cpp', parts[0],

@@ -10,7 +10,7 @@ from .tally import Tally
 from .tree import CORES, ROOT, run
 
 FOLDER = ROOT / "build-fuzz"
-PROGRAMS = ("tests/fuzz/fuzz-server", "tests/fuzz/fuzz-client")
+PROGRAMS = ("tests/fuzz/fuzz-server", "tests/fuzz/fuzz-client", "tests/fuzz/fuzz-mount")
 OPTIONS = ("-Dtests=true", "-Dfuzz=true", "-Doptimization=1", "-Ddebug=false", "-Db_ndebug=false",
            "-Db_sanitize=address,undefined", "-Db_lundef=false",
            "-Dcpp_args=-w -gline-tables-only -fsanitize=fuzzer-no-link -fno-sanitize-recover=all "

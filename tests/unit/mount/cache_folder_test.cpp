@@ -131,4 +131,16 @@ TEST_CASE("a block file of format 1 stays readable") {
   CHECK(cache.folder->read(key_of('a', 3), {2, 6}) == "sample");
 }
 
+TEST_CASE("a block file of a later format is a miss that says so, and can be replaced") {
+  TemporaryCache cache;
+  REQUIRE(cache.folder->write(key_of('a', 3), "a sample block\n"));
+  auto [path, later] = *cache.files().begin();
+  std::ofstream(path) << later.replace(11, 1, "\x02");
+  const auto refused = cache.folder->read(key_of('a', 3), {2, 6});
+  REQUIRE_FALSE(refused);
+  CHECK(refused.error().message.ends_with("that this version of Circus does not know"));
+  REQUIRE(cache.folder->write(key_of('a', 3), "a sample block\n"));
+  CHECK(cache.folder->read(key_of('a', 3), {2, 6}) == "sample");
+}
+
 }  // namespace circus

@@ -101,6 +101,9 @@ TEST_CASE("the stored graph of format 1 stays readable, and damage is refused") 
   for (const char* const path : {"A", "B", "C", "D"})
     CHECK(after(*loaded, path) == after(graph, path));
 
+  CHECK_FALSE(SuccessorGraph::decode(sample + '\0'));
+  CHECK(SuccessorGraph::decode(std::string(sample).replace(11, 1, "\x02")).error() ==
+        "it is in a format that this version of Circus does not know");
   for (size_t at = 0; at < sample.size(); ++at) {
     std::string flipped = sample;
     flipped[at] ^= 1;
