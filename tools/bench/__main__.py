@@ -3,7 +3,7 @@
 import os
 import sys
 
-from . import report
+from . import charts, report
 from .lab import Lab
 from .launch import launch
 from .options import parse
@@ -35,6 +35,8 @@ def main() -> int:
         print(f"\n{result}\n")
         if options.json:
             report.save(options.json, options, results)
+        if options.charts and name == "load" and result.rows:
+            charts.draw(options.charts, result.rows)
     if any(result.failure for result in results):
         return EXIT_FAILED
     return EXIT_MISSED if any(result.missed for result in results) else 0

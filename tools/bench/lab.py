@@ -63,6 +63,17 @@ class Lab:
             settle(path)
             yield path
 
+    @contextmanager
+    def sparse_files(self, count: int, size_bytes: int) -> Iterator[list[Path]]:
+        """Settled files of zeros that take no room, alone in their folder."""
+        with self.folder() as folder:
+            paths = [folder / f"sparse-{number}.bin" for number in range(count)]
+            for path in paths:
+                with open(path, "wb") as file:
+                    file.truncate(size_bytes)
+            settle(paths[-1])
+            yield paths
+
     def progress(self, text: str) -> None:
         print(text, file=sys.stderr)
 

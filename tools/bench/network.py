@@ -1,6 +1,7 @@
 """Network namespaces, and shaped links between them."""
 
 import json
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -49,6 +50,13 @@ def new_host(lab: Lab) -> Iterator[Host]:
             run(["umount", "--lazy", host.namespace])
 
 
+def own_host() -> Host:
+    """The run's own namespace, for a server of which this process is a client."""
+    host = Host(Path(f"/proc/{os.getpid()}/ns/net"))
+    run(host.command("ip", "link", "set", "lo", "up"))
+    return host
+
+
 def shaped_links(server: Host, clients: Host, rates_bytes_per_second: Sequence[int],
                  first_subnet: int = 0) -> list[str]:
     """Joins two hosts by one subnet for each rate, and returns the server's address on each.
@@ -89,6 +97,6 @@ def bridge(switch: Host, hosts: Sequence[Host], bytes_per_second: int) -> list[s
 
 
 def bytes_sent(host: Host) -> int:
-    """By a host on a bridge, with all headers."""
+    """By a host on a bridge, or the server of shaped links, with all headers."""
     (shaper,) = json.loads(run(host.command("tc", "-s", "-j", "qdisc", "show", "dev", "wire")))
     return int(shaper["bytes"])

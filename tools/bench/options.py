@@ -10,6 +10,9 @@ from pathlib import Path
 POLICIES = ("resident", "classic", "in-order")
 SERVERS = ("nginx", *POLICIES)
 RATES = ("same", "mixed")
+MAX_FILES = 64
+# Enough for a client on each kind of link, and no more clients than there are subnets.
+LOAD_RANGE_MIB = (50, 2000)
 
 EXAMPLES = """examples:
   tools/bench/run --json results.json                    everything
@@ -24,6 +27,8 @@ class Options:
     setups: list[str]
     servers: list[str]
     rates: list[str]
+    files: list[int]
+    loads: list[int]
     seed: int
     repeats: int
     shrink: int
@@ -31,6 +36,7 @@ class Options:
     build: Path | None
     scratch: Path
     json: Path | None
+    charts: Path | None
     verbose: bool
     inside: Path | None
 
@@ -50,6 +56,15 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _counts(least: int, most: int) -> Callable[[str], list[int]]:
+    def split(text: str) -> list[int]:
+        counts = sorted(set(map(_count, text.split(","))))
+        if counts[0] < least or counts[-1] > most:
+            raise argparse.ArgumentTypeError(f"each must be from {least} to {most}")
+        return counts
+    return split
+
+
 def parse(setups: Collection[str]) -> Options:
     parser = argparse.ArgumentParser(
         prog="tools/bench/run", description="Measures Circus beside its peers. Needs root or sudo.",
@@ -61,6 +76,10 @@ def parse(setups: Collection[str]) -> Options:
         help=f"nginx, and circusd by its policies (default: {','.join(SERVERS)})")
     add("--rates", type=_some_of(RATES), default=list(RATES), metavar="LIST",
         help=f"a crowd's link rates (default: {','.join(RATES)})")
+    add("--files", type=_counts(1, MAX_FILES), default="1,4,16", metavar="LIST",
+        help="how many files `load` spreads over (default: %(default)s)")
+    add("--loads", type=_counts(*LOAD_RANGE_MIB), default="75,150,300,600", metavar="LIST",
+        help="the MiB/s that `load` asks for (default: %(default)s)")
     add("--seed", type=int, default=1, metavar="N",
         help="decides a crowd's arrivals and rates (default: 1)")
     add("--repeats", type=_count, default=5, metavar="N",
@@ -74,14 +93,15 @@ def parse(setups: Collection[str]) -> Options:
     add("--scratch", type=Path, default=Path("/var/tmp"), metavar="DIR",
         help="a folder on a real disk that all users can reach (default: /var/tmp)")
     add("--json", type=Path, metavar="FILE", help="also save the results here")
+    add("--charts", type=Path, metavar="DIR", help="draw the charts of `load` into this folder")
     add("-v", "--verbose", action="store_true", help="show each download and the servers' logs")
     add("--inside", type=Path, help=argparse.SUPPRESS)
     options = Options(**vars(parser.parse_intermixed_args()))
     for name in options.setups:
         if name not in setups:
             parser.error(f"there is no set-up {name!r}; choose from {', '.join(setups)}")
-    if not options.scratch.is_dir():
-        parser.error(f"--scratch: {options.scratch} is not a folder")
-    if options.json and not options.json.parent.is_dir():
-        parser.error(f"--json: {options.json.parent} is not a folder")
+    for flag, folder in (("--scratch", options.scratch), ("--charts", options.charts),
+                         ("--json", options.json and options.json.parent)):
+        if folder and not folder.is_dir():
+            parser.error(f"{flag}: {folder} is not a folder")
     return options

@@ -64,6 +64,8 @@ class Result:
 
 
 def _number(value: float) -> str:
+    if isinstance(value, int):
+        return str(value)
     return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}"
 
 

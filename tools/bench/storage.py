@@ -5,9 +5,9 @@ import json
 import os
 import subprocess
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from .lab import MIB, Lab
 from .processes import BenchError
 
 CHUNK_BYTES = 2 * MIB  # The kernel may ignore a request to drop less.
+SPAN_BYTES = 16 * CHUNK_BYTES  # One question rules out this much of a cold file.
 WATCH_INTERVAL_SECONDS = 0.02
 PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 SYS_CACHESTAT = 451
@@ -49,41 +50,50 @@ def slow_disk(lab: Lab, backing: Path, rate_mb: float, seek_ms: float,
 
 
 class _CacheLimit:
-    def __init__(self, fd: int, limit_bytes: int) -> None:
-        self._fd = fd
+    def __init__(self, fds: Sequence[int], limit_bytes: int) -> None:
         self._limit_bytes = limit_bytes
         # PyDLL keeps the interpreter's lock, which costs more to pass around than the call does.
         self._syscall = ctypes.PyDLL(None, use_errno=True).syscall
+        self._question = (ctypes.c_uint64 * 2)()
         self._answer = (ctypes.c_uint64 * 5)()
-        self._ranges = {offset: (ctypes.c_uint64 * 2)(offset, CHUNK_BYTES)
-                        for offset in range(0, os.fstat(fd).st_size, CHUNK_BYTES)}
-        self._resident: dict[int, int] = {}  # Bytes by offset, the longest resident first.
+        self._spans = [(fd, offset) for fd in fds
+                       for offset in range(0, os.fstat(fd).st_size, SPAN_BYTES)]
+        # Bytes by descriptor and offset, the longest resident first.
+        self._resident: dict[tuple[int, int], int] = {}
 
-    def _look_at(self, offset: int) -> None:
-        if self._syscall(SYS_CACHESTAT, self._fd, self._ranges[offset], self._answer, 0) != 0:
+    def _cached_bytes(self, fd: int, offset: int, size_bytes: int) -> int:
+        self._question[:] = [offset, size_bytes]
+        if self._syscall(SYS_CACHESTAT, fd, self._question, self._answer, 0) != 0:
             raise BenchError(f"cachestat: {os.strerror(ctypes.get_errno())}; "
                              "this set-up needs Linux 6.5 or later")
-        if pages := self._answer[0]:
-            self._resident[offset] = pages * PAGE_BYTES
-        elif offset in self._resident:
-            del self._resident[offset]
+        return int(self._answer[0]) * PAGE_BYTES
+
+    def _look_at(self, fd: int, offset: int) -> None:
+        if cached_bytes := self._cached_bytes(fd, offset, CHUNK_BYTES):
+            self._resident[fd, offset] = cached_bytes
+        else:
+            self._resident.pop((fd, offset), None)
 
     def enforce(self) -> None:
-        for offset in self._ranges:
-            self._look_at(offset)
-        for offset in list(self._resident):
+        known = {(fd, offset - offset % SPAN_BYTES) for fd, offset in self._resident}
+        for fd, start in self._spans:
+            if (fd, start) in known or self._cached_bytes(fd, start, SPAN_BYTES):
+                for offset in range(start, start + SPAN_BYTES, CHUNK_BYTES):
+                    self._look_at(fd, offset)
+        for fd, offset in list(self._resident):
             if sum(self._resident.values()) <= self._limit_bytes:
                 break
-            os.posix_fadvise(self._fd, offset, CHUNK_BYTES, os.POSIX_FADV_DONTNEED)
-            self._look_at(offset)  # Pages that a socket holds have stayed, and still count.
+            os.posix_fadvise(fd, offset, CHUNK_BYTES, os.POSIX_FADV_DONTNEED)
+            self._look_at(fd, offset)  # Pages that a socket holds have stayed, and still count.
 
 
 @contextmanager
-def limited_cache(path: Path, limit_bytes: int) -> Iterator[None]:
-    """Keeps dropping the longest resident parts of a file from the page cache, down to a limit."""
+def limited_cache(paths: Sequence[Path], limit_bytes: int) -> Iterator[None]:
+    """Keeps dropping the longest resident parts of files from the page cache, down to a limit."""
     stop = threading.Event()
-    with open(path, "rb") as file, ThreadPoolExecutor(1) as pool:
-        limit = _CacheLimit(file.fileno(), limit_bytes)
+    with ExitStack() as files, ThreadPoolExecutor(1) as pool:
+        limit = _CacheLimit([files.enter_context(open(path, "rb")).fileno() for path in paths],
+                            limit_bytes)
         limit.enforce()
 
         def watch() -> None:

@@ -4,15 +4,19 @@ from collections.abc import Callable, Iterator
 
 from ..lab import Lab
 from ..report import Row
-from . import (busy, changed, cpu, crowd, lone, memory, mirrors, mount, small, small_files, swarm,
-               tls)
+from . import (busy, changed, cpu, crowd, growth, load, lone, memory, mirrors, mount, small_files,
+               swarm, tls, wrk)
 
 SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "crowd": crowd.with_circus_get,
     "crowd-plain": crowd.with_curl,
     "crowd-half": crowd.with_both,
+    "load": load.measure,
     "lone": lone.measure,
     "memory": memory.measure,
+    "growth-file": growth.of_a_file,
+    "growth-downloads": growth.of_a_crowd,
+    "growth-folder": growth.of_a_folder,
     "mount": mount.large_files,
     "mount-small": mount.small_files,
     "small-files": small_files.on_loopback,
@@ -22,7 +26,7 @@ SETUPS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "swarm": swarm.measure,
     "swarm-simulated": swarm.simulate,
     "tls": tls.measure,
-    "small": small.measure,
+    "wrk": wrk.measure,
     "cpu": cpu.measure,
     "busy": busy.measure,
 }

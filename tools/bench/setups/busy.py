@@ -12,12 +12,12 @@ from statistics import median, quantiles
 
 from ..clients import curl
 from ..lab import GIB, KIB, Lab, settle
-from ..network import Host
-from ..processes import BenchError, background, run
+from ..network import own_host
+from ..peaks import Peak
+from ..processes import BenchError, background
 from ..report import Figure, Row
 from ..servers import Server, serve
 from ..storage import SlowDisk, slow_disk
-from .memory import Peak
 
 DISK_RATE_MB = 100
 SEEK_MS = 50
@@ -95,9 +95,7 @@ def _probe(server: Server, disk: SlowDisk, path: str, content: bytes) -> dict[st
 def measure(lab: Lab) -> Iterator[Row]:
     if "resident" not in lab.options.servers:
         return
-    # This process is a client too, so the server shares the run's own namespace with it.
-    host = Host(Path(f"/proc/{os.getpid()}/ns/net"))
-    run(host.command("ip", "link", "set", "lo", "up"))
+    host = own_host()
     content = os.urandom(CACHED_FILE_BYTES)
     cases = {"on another disk": "cached.bin", "on the slow disk": "slow/cached.bin"}
     with lab.folder() as served, lab.folder() as backing, ExitStack() as stack:

@@ -9,17 +9,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from statistics import mean
 
-from ..clients import circus_get, curl
-from ..lab import KIB, MIB, Lab
-from ..network import new_host, shaped_links
+from ..cramped import cramped_server
+from ..lab import MIB, Lab
 from ..processes import MachineLoad, seconds_to_run
 from ..report import Figure, Row
-from ..servers import serve
-from ..storage import limited_cache, slow_disk
 
 FILE_BYTES = 512 * MIB
-CACHE_BYTES = 64 * MIB
-TCP_BUFFER_BYTES = 512 * KIB
 ARRIVAL_SECONDS = 16
 LINKS_MIB_PER_SECOND = {"same": [32] * 24, "mixed": [16] * 5 + [32] * 14 + [64] * 5}
 
@@ -71,29 +66,23 @@ def _run(lab: Lab, server_name: str, rates: str, *programs: str) -> Outcome:
         # Entered first and so left last: ending the server is what frees its threads early.
         pool = enter(ThreadPoolExecutor(len(crowd)))
         file = enter(lab.random_file(size_bytes))
-        disk = enter(slow_disk(lab, file.parent, rate_mb=100, seek_ms=5, read_ahead_kib=1024))
-        enter(limited_cache(disk.folder / file.name, CACHE_BYTES // lab.options.shrink))
-        origin, far_end = enter(new_host(lab)), enter(new_host(lab))
-        for host in (origin, far_end):
-            host.cap_tcp_buffers(TCP_BUFFER_BYTES)
-        addresses = shaped_links(origin, far_end, [client.bytes_per_second for client in crowd])
-        server = enter(serve(lab, origin, server_name, disk.folder))
+        stage = enter(cramped_server(lab, server_name, file.parent,
+                                     [client.bytes_per_second for client in crowd]))
 
         load = MachineLoad()
         began = time.monotonic()
         downloads = {}
-        for client, address in zip(crowd, addresses):
-            url = server.url(file.name, address)
-            command = curl(url) if client.program == "curl" else circus_get(lab, url)
+        for link, client in enumerate(crowd):
+            command = stage.download(client.program, file.name, link)
             time.sleep(max(0, began + client.start_seconds - time.monotonic()))
-            downloads[client] = pool.submit(seconds_to_run, far_end.command(*command))
+            downloads[client] = pool.submit(seconds_to_run, command)
         stretches = {client: download.result() * client.bytes_per_second / size_bytes
                      for client, download in downloads.items()}
-        counters = disk.counters()
+        counters = stage.disk.counters()
         circumstances = {"worst stretch": Figure(max(stretches.values())),
                          "seeks": Figure(counters["seeks"]),
                          "seconds": Figure(time.monotonic() - began),
-                         "server CPU s": Figure(server.cpu_seconds()),
+                         "server CPU s": Figure(stage.server.cpu_seconds()),
                          "machine CPU %": Figure(load.percent())}
     for client, stretch in stretches.items():
         lab.detail(f"  {client.program} from {client.start_seconds:5.2f} s at "

@@ -35,7 +35,7 @@ def measure(lab: Lab) -> Iterator[Row]:
         file.write_bytes(os.urandom(FILE_BYTES))
         settle(file)
         for repeat in range(1, lab.options.repeats + 1):
-            lab.progress(f"small: round {repeat} of {lab.options.repeats}")
+            lab.progress(f"wrk: round {repeat} of {lab.options.repeats}")
             for name in ("nginx", "resident"):
                 if name in lab.options.servers:
                     with serve(lab, host, name, served, all_cached=True) as server:
