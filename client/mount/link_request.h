@@ -41,7 +41,7 @@ class LinkRequest final : private Transfer::Receiver {
   bool answered_ = false;
   StallTimer stall_timer_;
   std::optional<Transfer> transfer_;
-  std::optional<Refusal> refusal_;
+  std::optional<RefusedResponse> refusal_;
   std::optional<Setback> setback_;
 };
 

@@ -40,7 +40,7 @@ class FrameFeed final : private Transfer::Receiver {
   const std::function<void()> wake_;
   Duration frame_timeout_;
   int status_ = 0;
-  std::optional<Refusal> refusal_;
+  std::optional<RefusedResponse> refusal_;
   FrameDecoder decoder_;
   StallTimer stall_timer_;
   std::optional<Setback> setback_;
