@@ -7,8 +7,8 @@ namespace {
 
 constexpr uint64_t kHashingTurnBytes = 2 * kMiB;
 
-// The share of the region that a miss takes with it, as a divisor. The region grows back with every
-// read, so this trades knowledge of the cache against the number of misses.
+// The share of the region that a miss takes with it, by count and by age, as a divisor. The region
+// grows back with every read, so this trades knowledge of the cache against the number of misses.
 constexpr uint32_t kTrimAfterCheapMiss = 32;
 constexpr uint32_t kTrimAfterCostlyMiss = 6;
 
@@ -76,9 +76,14 @@ void FileSchedule::missed(BlockIndex block) {
   region.drop_through(block);
   const uint32_t divisor =
       miss_cost_ == MissCost::kLittle ? kTrimAfterCheapMiss : kTrimAfterCostlyMiss;
-  for (uint32_t margin = region.blocks().count() / divisor; margin > 0; --margin) {
+  // Beside other files, a few of this one's blocks can span much of the cache's life.
+  const uint32_t missed_age = age(block).value_or(UINT32_MAX);
+  const uint32_t fatal_age = missed_age - missed_age / divisor;
+  const Region::Position margin_end = region.oldest() + region.blocks().count() / divisor;
+  while (!region.blocks().empty()) {
     const BlockIndex oldest = region.run_at(region.oldest()).first;
     if (reading_.contains(oldest) || trusted(oldest)) break;
+    if (region.oldest() >= margin_end && age(oldest).value_or(0) < fatal_age) break;
     region.drop_through(oldest);
   }
 }
@@ -120,7 +125,10 @@ BlockRun FileSchedule::wished_read(DownloadId id) {
 
 void FileSchedule::loaded(BlockRun run) {
   reading_.erase(run);
-  for (BlockIndex block = run.first; block < run.end(); ++block) arrival_[block] = ++arrivals_;
+  for (BlockIndex block = run.first; block < run.end(); ++block) {
+    loaded_bytes_ += file_.geometry.block_bytes();
+    arrival_[block] = arrivals();
+  }
 }
 
 void FileSchedule::hashed(BlockRun run) {
@@ -173,9 +181,18 @@ BlockRun FileSchedule::unhashed_part(const Download& download) const {
   return {};
 }
 
+// It wraps, which at worst trusts a block wrongly for a moment.
+uint32_t FileSchedule::arrivals() const {
+  return static_cast<uint32_t>(loaded_bytes_ / file_.geometry.block_bytes());
+}
+
+std::optional<uint32_t> FileSchedule::age(BlockIndex block) const {
+  if (arrival_[block] == 0) return std::nullopt;
+  return arrivals() - arrival_[block];
+}
+
 bool FileSchedule::trusted(BlockIndex block) const {
-  return arrival_[block] != 0 &&
-         arrivals_ - arrival_[block] < file_.geometry.blocks_for(kTrustedBytes);
+  return age(block).value_or(UINT32_MAX) < file_.geometry.blocks_for(kTrustedBytes);
 }
 
 }  // namespace circus

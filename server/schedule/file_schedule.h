@@ -18,7 +18,7 @@ namespace circus {
 // has a free turn. So nothing is set aside for a download that has stalled.
 class FileSchedule {
  public:
-  // Blocks among the last this many bytes read for the file are taken to be in memory without a
+  // Blocks among the last this many bytes read from the disk are taken to be in memory without a
   // check. So every read is used, even where the check can never succeed.
   static constexpr uint64_t kTrustedBytes = 16 * kMiB;
 
@@ -63,6 +63,8 @@ class FileSchedule {
   // Part of a read has arrived, part of either kind of work is hashed, or a hashing turn is over.
   void loaded(BlockRun run);
   void hashed(BlockRun run);
+  // This much was read for other files, which share the cache.
+  void others_loaded(uint64_t bytes) { loaded_bytes_ += bytes; }
   void hashing_ended(BlockRun run) { hashing_.erase(run); }
 
   // What the download would have the disk read, if anything. It may be in memory already.
@@ -78,6 +80,9 @@ class FileSchedule {
   [[nodiscard]] std::vector<Convoys::Reader> ordered_readers();
   [[nodiscard]] BlockRun ready_part(const Download& download, BlockRun run) const;
   [[nodiscard]] BlockRun unhashed_part(const Download& download) const;
+  // How many blocks' worth have been read since this one was. Nothing if it never was.
+  [[nodiscard]] std::optional<uint32_t> age(BlockIndex block) const;
+  [[nodiscard]] uint32_t arrivals() const;
   [[nodiscard]] bool trusted(BlockIndex block) const;
 
   const Policy policy_;
@@ -86,8 +91,8 @@ class FileSchedule {
   BlockSet reading_;
   BlockSet hashing_;
   BlockSet hashed_;
-  std::vector<uint32_t> arrival_;  // The value of arrivals_ when each block last came; 0 if never.
-  uint32_t arrivals_ = 0;          // Wraps, which at worst trusts a block wrongly for a moment.
+  std::vector<uint32_t> arrival_;  // arrivals() when each block last came; 0 if never.
+  uint64_t loaded_bytes_ = 0;
 
   std::unordered_map<DownloadId, Download> downloads_;
   DownloadId last_id_ = 0;

@@ -80,6 +80,7 @@ Result<ActiveFile::Step> ActiveFile::next(DownloadId id, uint32_t max_count) {
   Member& member = members_.at(id);
   Step step;
   if (member.plain || preparations_ == 0) {
+    note_others_reads();
     adopt_cached_blocks(id);
     step.pick = schedule_.next(id, max_count);
     step.done = !step.pick && schedule_.download(id).done();
@@ -245,7 +246,12 @@ void ActiveFile::take_read_turn() {
       if (const auto kept = hash_and_keep(piece); !kept) return fail_all(kept.error());
     }
     const Lock publishing(mutex_);
+    note_others_reads();
     schedule_.loaded(piece);
+    if (used_disk) {
+      file_->disk().loaded_bytes += geometry.range_of(piece).size;
+      disk_bytes_noted_ += geometry.range_of(piece).size;
+    }
     reading_from_cache_ = !used_disk;
     wake_all();
     meter = DiskMeter();
@@ -254,6 +260,7 @@ void ActiveFile::take_read_turn() {
 
 void ActiveFile::take_hashing_turn() {
   Lock lock(mutex_);
+  note_others_reads();
   const auto pick = failure_ ? std::nullopt : schedule_.take_hashing();
   ask_for_turns(std::move(lock));
   if (!pick) return;
@@ -297,6 +304,11 @@ void ActiveFile::fail_all(Error error) {
   if (error.code != kFileChanged) log_error(error.message);
   failure_ = std::move(error);
   wake_all();
+}
+
+void ActiveFile::note_others_reads() {
+  const uint64_t loaded_bytes = file_->disk().loaded_bytes;
+  schedule_.others_loaded(loaded_bytes - std::exchange(disk_bytes_noted_, loaded_bytes));
 }
 
 // Cached blocks should not queue for the disk. A probe that misses can cost a seek, though, so

@@ -86,6 +86,7 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
   void fail_all(Error error);
 
   // With the mutex held.
+  void note_others_reads();
   void adopt_cached_blocks(DownloadId id);
   void ask_for_turns(Lock lock);
   void wake_all();
@@ -104,6 +105,7 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
   std::optional<Error> failure_;
   uint64_t work_done_ = 0;
   size_t preparations_ = 0;
+  uint64_t disk_bytes_noted_ = 0;  // How much of Disk::loaded_bytes the schedule knows of.
   bool reading_from_cache_ = true;
   Instant next_survey_;
   Instant next_recheck_;

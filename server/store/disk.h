@@ -40,7 +40,8 @@ struct Disk {
   WorkerPool pool;
   Turns reads;
   Turns hashing;
-  std::atomic<uint32_t> transfers = 0;  // Under way from its files: the load that is reported.
+  std::atomic<uint64_t> loaded_bytes = 0;  // By all its files' turns.
+  std::atomic<uint32_t> transfers = 0;     // Under way from its files: the load that is reported.
 };
 
 }  // namespace circus

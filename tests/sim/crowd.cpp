@@ -190,7 +190,10 @@ class World {
     outcome_.sent_bytes += bytes;
     client.bytes += bytes;
     const double disk_seconds = bring_in(client.file, run);
-    if (disk_seconds > 0) files_[client.file].schedule.went_cold(client.id);
+    if (disk_seconds > 0) {
+      ++outcome_.cold_sends;
+      files_[client.file].schedule.went_cold(client.id);
+    }
     const double seconds = disk_seconds + static_cast<double>(bytes) / client.rate;
     timeline_.after(mischief(500) ? seconds * 1000 : seconds, [&] { serve(client); });
   }
@@ -235,6 +238,10 @@ class World {
     timeline_.after(bring_in(index, read->run), [this, index, read] {
       reading_ = false;
       files_[index].schedule.loaded(read->run);
+      for (File& other : files_) {
+        if (&other != &files_[index])
+          other.schedule.others_loaded(geometry_.range_of(read->run).size);
+      }
       publish(index, read->hash ? read->run : BlockRun{});
     });
   }

@@ -29,7 +29,8 @@ struct Workload {
 struct Outcome {
   uint64_t disk_bytes = 0;
   uint64_t sent_bytes = 0;
-  uint32_t finished = 0;  // Including those that left on purpose.
+  uint32_t cold_sends = 0;  // Those that found their blocks gone, and waited for the disk.
+  uint32_t finished = 0;    // Including those that left on purpose.
   double mean_stretch = 0;
   double worst_stretch = 0;
   // Blocks that were sent twice, unwanted, out of order, unhashed, or not at all.

@@ -82,6 +82,19 @@ TEST_CASE("on a disk that cannot keep up, convoys spare it and serve plain reade
   CHECK(in_convoys.worst_stretch < in_rotation.worst_stretch);
 }
 
+TEST_CASE("files that crowd each other out of the cache are not sent from the disk bit by bit") {
+  const Workload workload{.files = 16,
+                          .file_bytes = 256 * kMiB,
+                          .downloads = 70,
+                          .clients_at_once = 60,
+                          .link_bytes_per_second = {3e6, 20e6, 20e6, 20e6, 90e6},
+                          .disk_bytes_per_second = 1e8,
+                          .miss_cost = FileSchedule::MissCost::kASeek};
+  const Outcome outcome = checked(workload, Policy::kResident);
+  CHECK(outcome.cold_sends < workload.downloads);
+  CHECK(outcome.disk_per_sent() < 0.6);
+}
+
 TEST_CASE("every client gets exactly what it asked for, however the others and the cache behave") {
   for (uint64_t seed = 1; seed <= 40; ++seed) {
     const Workload workload{.files = 1 + static_cast<uint32_t>(seed % 3),

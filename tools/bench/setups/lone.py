@@ -13,7 +13,7 @@ from ..report import Figure, Row
 from ..servers import Server, serve
 
 FILE_BYTES = GIB
-RATIO_TARGET = 0.8
+RATIO_TARGET = 0.6
 PEER = "curl, sync and openssl dgst from nginx"
 
 
