@@ -81,7 +81,7 @@ void set_up_peer_access(Setter set, const PeerAccess& peer) {
   EVP_EncodeBlock(base64.data(), peer.pin->data(), kHashBytes);
   const std::string pin = std::string("sha256//") + reinterpret_cast<const char*>(base64.data());
   // libcurl checks a pin even where it checks nothing else.
-  if (curl_set.easysetopt(set.easy, CURLOPT_PINNEDPUBLICKEY, pin.c_str()) != CURLE_OK) return;
+  if (curl_easy_setopt(set.easy, CURLOPT_PINNEDPUBLICKEY, pin.c_str()) != CURLE_OK) return;
   set(CURLOPT_SSL_VERIFYPEER, 0L);
   set(CURLOPT_SSL_VERIFYHOST, 0L);
 }
