@@ -102,7 +102,8 @@ void response_head(std::string_view input) {
 
 void error_body(std::string_view input) {
   require_same_however_cut(input, [](auto pieces) {
-    Refusal refusal(OutgoingRequest::Method::kGet, {.status = 500, .media_type = "text/plain"});
+    RefusedResponse refusal(OutgoingRequest::Method::kGet,
+                            {.status = 500, .media_type = "text/plain"});
     for (const std::string_view piece : pieces) {
       if (!refusal.take_body(piece)) break;
     }
