@@ -139,6 +139,7 @@ void BlockSource::end_batch(std::list<Batch>::iterator batch,
 
   withdraw(file->id);
   if (setback->error.fault == kStaleFault) on_stale(*file);
+  if (hashes_withdrawn) on_hashes_withdrawn(*file);
   for (BlockIndex block = 0; hashes_withdrawn && block < file->geometry().block_count(); ++block) {
     cache_.drop(file->key(block));
   }

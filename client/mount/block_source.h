@@ -41,6 +41,8 @@ class BlockSource {
 
   // The server no longer has this version.
   std::function<void(const RemoteFile&)> on_stale = [](const RemoteFile&) {};
+  // The server has found that this version's content is not what it was.
+  std::function<void(const RemoteFile&)> on_hashes_withdrawn = [](const RemoteFile&) {};
 
  private:
   struct Reader {

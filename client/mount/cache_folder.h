@@ -14,7 +14,8 @@ namespace circus {
 
 // A mount's cache on disk: one file for each block. Nothing is ever synced. Instead every read is
 // checked against checksums that cover the block's name, so whatever a kill, a power cut or a bad
-// disk leaves is either right or a miss. Every call blocks. Thread-safe.
+// disk leaves is either right or a miss. A removal can be lost too, which matters only if content
+// changed under one version. Every call blocks. Thread-safe.
 class CacheFolder {
  public:
   struct Found {

@@ -4,6 +4,11 @@
 #include <sys/uio.h>
 
 namespace circus {
+namespace {
+
+bool wants_all(const Inode& inode) { return inode.cues.whole_file || inode.cues.hotspot; }
+
+}  // namespace
 
 // One read, as a part of each block that it touches.
 struct FileCalls::Reading {
@@ -41,7 +46,7 @@ struct FileCalls::Reading {
 void FileCalls::open(fuse_req_t request, fuse_ino_t number, fuse_file_info info) {
   const Inode& inode = *inodes_.at(number);
   int error = 0;
-  if (inode.stale) error = ESTALE;  // Has the kernel look the name up again.
+  if (inode.stale || inode.retired) error = ESTALE;  // Has the kernel look the name up again.
   if (inode.entry.size > kMaxFileBytes) error = EFBIG;
   if ((info.flags & O_ACCMODE) != O_RDONLY) error = EROFS;
   if (error != 0) {
@@ -55,7 +60,8 @@ void FileCalls::open(fuse_req_t request, fuse_ino_t number, fuse_file_info info)
   info.keep_cache = 1;
   info.noflush = 1;
   if (fuse_reply_open(request, &info) == 0) {
-    open_files_.emplace(info.fh, OpenFile{file, StreamReadAhead(file->geometry())});
+    open_files_.emplace(info.fh,
+                        OpenFile{file, StreamReadAhead(file->geometry()), wants_all(inode)});
   }
 }
 
@@ -75,12 +81,16 @@ void FileCalls::read(fuse_req_t request, fuse_ino_t number, ByteRange range, uin
 }
 
 void FileCalls::read_missing_parts(const CallPtr& call, const std::shared_ptr<Reading>& reading) {
-  const Cues& cues = reading->inode->cues;
+  if (reading->inode->retired) return call->fail(ESTALE);
   for (Reading::Part& part : reading->parts) {
     if (std::exchange(part.asked, true)) continue;
     if (!blocks_.has(*reading->file, {part.block, 1})) call->waits_for_server();
-    blocks_.read(reading->file, part.block, part.range, cues.whole_file || cues.hotspot,
+    blocks_.read(reading->file, part.block, part.range, wants_all(*reading->inode),
                  [call, reading, &part](tl::expected<BlockPart, Setback> got) {
+                   if (reading->inode->retired) {
+                     if (call->open()) call->fail(ESTALE);
+                     return;
+                   }
                    if (got) {
                      part.got = std::move(*got);
                      if (call->open()) reading->reply_if_whole(*call);
@@ -95,7 +105,8 @@ void FileCalls::read_missing_parts(const CallPtr& call, const std::shared_ptr<Re
 
 void FileCalls::release(uint64_t handle) {
   const auto closed = open_files_.extract(handle);
-  prefetchers_.on_close(*closed.mapped().file, closed.mapped().read_ahead);
+  const OpenFile& open = closed.mapped();
+  prefetchers_.on_close(*open.file, open.read_ahead, open.wanted_whole);
 }
 
 }  // namespace circus

@@ -30,6 +30,7 @@ class FileCalls {
   struct OpenFile {
     FilePtr file;
     StreamReadAhead read_ahead;
+    bool wanted_whole = false;
     bool has_been_read = false;
   };
   struct Reading;

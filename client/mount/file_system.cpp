@@ -39,6 +39,9 @@ FileSystem::FileSystem(Engine& engine, const MountOptions& options, const CacheF
   link_.may_prefetch = [this] { return !cache_.backlogged(); };
   cache_.on_written = [this] { link_.kick(); };
   blocks_.on_stale = [this](const RemoteFile& file) { catalog_.expire(parent_path(file.path)); };
+  blocks_.on_hashes_withdrawn = [this](const RemoteFile& file) {
+    inodes_.retire(file.path, file.opening.version);
+  };
 }
 
 void FileSystem::probe(const std::function<void(std::optional<FetchError>)>& done) {

@@ -75,7 +75,7 @@ Inode& Inodes::add(Inode inode) {
     std::shared_ptr<Inode>& held = inodes_[inode.number];
     if (!held) {
       held = std::make_shared<Inode>(std::move(inode));
-    } else if (identity_of(*held) == identity) {
+    } else if (!held->retired && identity_of(*held) == identity) {
       held->entry = std::move(inode.entry);
     } else {
       continue;
@@ -91,6 +91,12 @@ void Inodes::forget(uint64_t number, uint64_t lookups) {
   uint64_t& count = found->second->lookups;
   count -= std::min(count, lookups);
   if (count == 0) inodes_.erase(found);
+}
+
+void Inodes::retire(const std::string& path, const std::string& version) {
+  for (auto& [number, inode] : inodes_) {
+    if (inode->path == path && inode->entry.version == version) inode->retired = true;
+  }
 }
 
 }  // namespace circus

@@ -22,7 +22,8 @@ struct Inode {
   ListingEntry entry;
   std::string link_target;  // Set for a folder that leads back to one above it.
   uint64_t lookups = 0;
-  bool stale = false;  // The server has said that this version is gone.
+  bool stale = false;    // The server has said that this version is gone.
+  bool retired = false;  // Its content changed under one version, so the kernel's pages are old.
 
   [[nodiscard]] bool is_folder() const { return entry.is_folder && link_target.empty(); }
   [[nodiscard]] struct stat attributes() const;
@@ -44,6 +45,8 @@ class Inodes {
   Inode& look_up(const std::shared_ptr<Inode>& parent, const ListingEntry& entry);
   Inode* look_up_cue(const std::shared_ptr<Inode>& parent, const std::string& name);
   void forget(uint64_t number, uint64_t lookups);
+  // Makes this version's inodes useless, so that the next lookup of it gets a new one.
+  void retire(const std::string& path, const std::string& version);
 
  private:
   Inode& add(Inode inode);

@@ -76,6 +76,7 @@ Result<std::unique_ptr<KernelChannel>> KernelChannel::mount(Engine& engine, File
   }
 
   const int fd = fuse_session_fd(channel->session_);
+  // Documented as a stand-in for mounting. On the same descriptor it only replaces these two calls.
   const fuse_custom_io io{.writev = write_reply, .read = read_request};
   if (const int code = fuse_session_custom_io(channel->session_, &io, fd); code != 0) {
     return fail_errno("start", "a FUSE session", -code);

@@ -166,7 +166,7 @@ std::variant<MountOptions, int> parse_mount_command(const std::vector<std::strin
       ->required()
       ->option_text(" ");
   app.add_flag("-f,--foreground", options.foreground, "Stay in the foreground");
-  app.add_flag("--check", options.check_only, "Check all that a mount needs, and exit");
+  app.add_flag("--check", options.check_only, "Check the URL and the local folders, and exit");
   // Only for the help: sort_arguments has taken every one that has a value.
   app.add_option("-o", "Any long option as name=value, or allow_other")->option_text("OPTION,...");
   add_cache_and_time_options(app, options);

@@ -70,9 +70,10 @@ void Prefetchers::on_read(const FilePtr& file, StreamReadAhead& read_ahead, Byte
   }
 }
 
-void Prefetchers::on_close(const RemoteFile& file, const StreamReadAhead& read_ahead) {
+void Prefetchers::on_close(const RemoteFile& file, const StreamReadAhead& read_ahead,
+                           bool wanted_whole) {
   streams_ -= read_ahead.streams();
-  if (read_ahead.streams() > 0) blocks_.withdraw(file.id);
+  if (read_ahead.streams() > 0 && !wanted_whole) blocks_.withdraw(file.id);
 }
 
 void Prefetchers::fetch_successors(const std::string& path) {

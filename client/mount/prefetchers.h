@@ -26,7 +26,7 @@ class Prefetchers {
   // The first read of an open file that the kernel could not answer itself.
   void on_first_read(const RemoteFile& file);
   void on_read(const FilePtr& file, StreamReadAhead& read_ahead, ByteRange range);
-  void on_close(const RemoteFile& file, const StreamReadAhead& read_ahead);
+  void on_close(const RemoteFile& file, const StreamReadAhead& read_ahead, bool wanted_whole);
 
   // Has the graph saved, by jobs of the engine.
   void close();

@@ -132,7 +132,8 @@ std::string SuccessorGraph::encode() const {
 
 Parsed<SuccessorGraph> SuccessorGraph::decode(std::string_view bytes) {
   WireReader in(bytes);
-  if (in.raw(kGraphMagic.size()) != kGraphMagic || in.integer<uint32_t>() != kGraphFormat) {
+  if (in.raw(kGraphMagic.size()) != kGraphMagic) return malformed("it is damaged");
+  if (in.integer<uint32_t>() != kGraphFormat) {
     return malformed("it is in a format that this version of Circus does not know");
   }
   SuccessorGraph graph;

@@ -3,6 +3,7 @@
 import errno
 import itertools
 import json
+import mmap
 import os
 import signal
 import subprocess
@@ -16,6 +17,7 @@ from support.daemon import run
 from support.mount import CIRCUS_MOUNT, error_of
 from support.programs import PATIENCE_SECONDS, wait_until
 from support.relay import cut_after, damage_block
+from support.wire import BlockStream
 
 
 @pytest.mark.parametrize("cue", ["", ".WholeFile"])
@@ -113,6 +115,21 @@ def test_a_trickling_block_is_asked_for_again_and_then_fails_the_read(relay, sta
     assert error_of((mount / "file").read_bytes) == errno.ETIMEDOUT
     wait_until(lambda: relay.methods.count("POST") > 1, "a second request")
     wait_until(lambda: "gave up on /file: no " in mount.log, "the message")
+
+
+def test_a_change_with_no_time_stamp_is_not_mixed_once_found(start_server, start_mount, served):
+    old = publish(served / "file", content(4 * MIB))
+    server = start_server("--settle-time", "0")
+    with open(served / "file", "r+b") as file, mmap.mmap(file.fileno(), 0) as mapping:
+        mapping[:] = old  # Only the first write to a page sets the times.
+        mount = start_mount(server, "--no-read-ahead")
+        BlockStream(server, "/file").finish().close()
+        with open(mount / "file", "rb", 0) as reader:
+            assert reader.read(100) == old[:100]
+            mapping[:] = new = content(4 * MIB, seed=1)
+            for _ in range(2):
+                assert error_of(os.pread, reader.fileno(), 100, 3 * MIB) == errno.ESTALE
+            assert (mount / "file").read_bytes() == new
 
 
 def test_a_listing_without_end_is_given_up(start_web_server, scratch, mount_point):

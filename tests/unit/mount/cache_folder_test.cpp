@@ -10,6 +10,7 @@
 
 #include "common/file_io.h"
 #include "tests/unit/mount/keys.h"
+#include "tests/unit/sample.h"
 
 namespace circus {
 namespace {
@@ -113,6 +114,21 @@ TEST_CASE("after a power cut at any step, a block is right or missing") {
   }
 }
 
+TEST_CASE("after a power cut, what was written anew under one key is old, new or missing") {
+  TemporaryCache cache;
+  const std::string before = noise(40'000, 1);
+  const std::string after = noise(before.size(), 2);
+  REQUIRE(cache.folder->write(key_of('a', 0), before));
+  const std::string earlier = cache.files().begin()->second;
+  REQUIRE(cache.folder->write(key_of('a', 0), after));
+  const auto [path, written] = *cache.files().begin();
+  for (const std::string& left : ways_to_lose(written, earlier)) {
+    std::ofstream(path) << left;
+    const auto read = cache.folder->read(key_of('a', 0), {0, before.size()});
+    CHECK((!read || *read == before || *read == after));
+  }
+}
+
 TEST_CASE("a second mount is refused the cache until the first has gone") {
   TemporaryCache cache;
   const auto second = CacheFolder::open(cache.path, {});
@@ -127,7 +143,7 @@ TEST_CASE("a block file of format 1 stays readable") {
   REQUIRE(cache.folder->write(key_of('a', 3), "a sample block\n"));
   const auto [path, written] = *cache.files().begin();
   CHECK(path == fs::path(cache.path) / "circus-cache/61/61000000000000000000000000000000-3");
-  CHECK(written == read_file(SAMPLES "/block_v1.bin", kMiB).value());
+  CHECK(written == read_sample("block_v1.bin"));
   CHECK(cache.folder->read(key_of('a', 3), {2, 6}) == "sample");
 }
 

@@ -4,8 +4,8 @@
 
 #include <random>
 
-#include "common/file_io.h"
 #include "proto/geometry.h"
+#include "tests/unit/sample.h"
 
 namespace circus {
 namespace {
@@ -94,7 +94,7 @@ TEST_CASE("guessing stops while guesses go unused, and starts again") {
 TEST_CASE("the stored graph of format 1 stays readable, and damage is refused") {
   SuccessorGraph graph;
   open_all(graph, "ABCADCBA");
-  const std::string sample = read_file(SAMPLES "/graph_v1.bin", kMiB).value();
+  const std::string sample = read_sample("graph_v1.bin");
   CHECK(graph.encode() == sample);
   const auto loaded = SuccessorGraph::decode(sample);
   REQUIRE(loaded);
