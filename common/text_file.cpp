@@ -13,7 +13,6 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::string_view kUtf8Mark = "\xEF\xBB\xBF";
-constexpr std::string_view kNoBreakSpace = "\xC2\xA0";
 
 // Null for UTF-8 and other encodings of single bytes.
 const char* wide_encoding(std::string_view bytes) {

@@ -9,6 +9,8 @@
 // Files that people type or save: configuration, tokens, lists.
 namespace circus {
 
+inline constexpr std::string_view kNoBreakSpace = "\xC2\xA0";
+
 struct TextLine {
   size_t number;     // From 1.
   std::string text;  // Trimmed, and not empty.

@@ -1,7 +1,5 @@
 #include "common/token_file.h"
 
-#include <algorithm>
-
 #include "proto/geometry.h"
 #include "proto/text.h"
 
@@ -12,10 +10,6 @@ constexpr size_t kMaxTokenFileBytes = 1 * kMiB;
 constexpr size_t kMaxTokenBytes = 8 * kKiB;
 
 }  // namespace
-
-bool is_visible_ascii(std::string_view text) {
-  return std::ranges::all_of(text, [](char c) { return c > ' ' && c <= '~'; });
-}
 
 Result<std::vector<std::string>> parse_tokens(const std::vector<TextLine>& lines,
                                               const std::string& path) {

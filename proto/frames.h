@@ -78,7 +78,7 @@ struct Ending {
     kStopping = 3,    // The server is shutting down.
   };
   Status status = Status::kComplete;
-  std::optional<Hash> root;  // There whenever the server knows it; an empty file has none.
+  std::optional<Hash> root;  // In an origin's complete ending, if it knows one.
   std::string message;       // For a person.
   friend bool operator==(const Ending&, const Ending&) = default;
 };

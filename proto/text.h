@@ -15,6 +15,8 @@ namespace circus {
 
 [[nodiscard]] std::string to_lower(std::string_view text);
 [[nodiscard]] bool equal_ignoring_case(std::string_view a, std::string_view b);
+// Whether it is all ASCII letters, digits and punctuation, and so stays one word in a header.
+[[nodiscard]] bool is_visible_ascii(std::string_view text);
 // Without spaces, tabs and line ends at either end.
 [[nodiscard]] std::string_view trim(std::string_view text);
 // Keeps empty parts, so there is always at least one.

@@ -203,9 +203,7 @@ void AskExchange::tick() {
 
 void AskExchange::give_up_after(Duration time) {
   report_.stalled = true;
-  const char* const what = report_.answered ? "no progress" : "no answer";
-  on_end(Setback{
-      .error = {Fault::kNetwork, what + (" from the server for " + format_duration(time))}});
+  on_end(stall_setback(report_.answered, time));
 }
 
 void AskExchange::try_a_range() {

@@ -84,12 +84,8 @@ Setback curl_setback(CURL* easy, CURLcode code, const char* error_text, bool has
     return {.error = {Fault::kNetwork, "the server does not speak TLS on this port; try http://"},
             .may_pass = false};
   }
-  if (info<long>(easy, CURLINFO_HTTP_CONNECTCODE) == 407) {
-    return {.error = {Fault::kDenied, "the proxy answered 407: access denied",
-                      "Give a valid user and password in the proxy's URL."},
-            .may_pass = false};
-  }
-  // Its code for this is that of having no memory.
+  if (info<long>(easy, CURLINFO_HTTP_CONNECTCODE) == 407) return proxy_refusal();
+  // Its code for this differs between versions, and says nothing of netrc.
   if (detail.starts_with(".netrc ")) {
     return {.error = {Fault::kLocalFile, detail, "Mend that file, or use --no-netrc."},
             .may_pass = false};

@@ -6,11 +6,6 @@
 #include "common/units.h"
 
 namespace circus {
-namespace {
-
-constexpr Duration kDocumentTick = 100ms;
-
-}  // namespace
 
 Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
                    std::function<void(const std::string&)> notify,
@@ -21,7 +16,10 @@ Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
       notify_(std::move(notify)),
       on_done_(std::move(on_done)),
       retries_(rules_.retry, std::random_device()()),
-      ticker_(engine, [this] { tick(); }),
+      stall_timer_(
+          engine, rules_.stall_timeout,
+          [this] { on_end(stall_setback(reply_.head.status != 0, rules_.stall_timeout)); },
+          [this] { return transfer_->paused(); }),
       retry_timer_(engine, [this] { start(); }) {
   request_.stall_timeout = rules_.stall_timeout;
   start();
@@ -30,9 +28,8 @@ Document::Document(Engine& engine, OutgoingRequest request, Rules rules,
 void Document::start() {
   reply_ = {};
   refusal_.reset();
-  stall_.note_progress();
+  stall_timer_.restart(rules_.stall_timeout);
   transfer_.emplace(engine_, request_, static_cast<Receiver&>(*this));
-  ticker_.start(kDocumentTick);
 }
 
 void Document::cut() {
@@ -41,18 +38,9 @@ void Document::cut() {
   on_end(std::nullopt);
 }
 
-void Document::tick() {
-  ticker_.start(kDocumentTick);
-  if (transfer_->paused()) return;
-  stall_.note_tick(kDocumentTick);
-  if (!stall_.stalled()) return;
-  on_end(Setback{.error = {Fault::kNetwork, "no progress from the server for " +
-                                                format_duration(rules_.stall_timeout)}});
-}
-
 bool Document::on_head(const ReceivedHead& head) {
   retries_.note_answer();
-  stall_.note_progress();
+  stall_timer_.note_progress();
   reply_.head = head;
   if (head.status != 200) refusal_.emplace(request_.method, head);
   return refusal_ || !rules_.wants_body || rules_.wants_body(head);
@@ -61,7 +49,7 @@ bool Document::on_head(const ReceivedHead& head) {
 bool Document::on_body(std::string_view bytes) {
   if (refusal_) return refusal_->take_body(bytes);
   reply_.body += bytes;
-  stall_.note_bytes(bytes.size());
+  stall_timer_.note_bytes(bytes.size());
   if (reply_.body.size() <= rules_.max_bytes) return true;
   reply_.setback = {
       .error = {Fault::kServer, "it is larger than the limit of " + format_bytes(rules_.max_bytes)},
@@ -71,7 +59,7 @@ bool Document::on_body(std::string_view bytes) {
 
 void Document::on_end(std::optional<Setback> setback) {
   transfer_.reset();
-  ticker_.cancel();
+  stall_timer_.cancel();
   if (refusal_) setback = refusal_->setback();
   if (!reply_.setback) reply_.setback = std::move(setback);
   if (reply_.setback && reply_.setback->may_pass) {

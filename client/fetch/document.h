@@ -5,7 +5,7 @@
 #include <string>
 
 #include "client/fetch/retry_policy.h"
-#include "client/fetch/stall_watch.h"
+#include "client/fetch/stall_timer.h"
 #include "client/fetch/transfer.h"
 
 namespace circus {
@@ -37,7 +37,6 @@ class Document final : private Transfer::Receiver {
 
  private:
   void start();
-  void tick();
   bool on_head(const ReceivedHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
@@ -51,8 +50,7 @@ class Document final : private Transfer::Receiver {
   RetryPolicy retries_;
   Reply reply_;
   std::optional<RefusedResponse> refusal_;
-  StallWatch stall_{rules_.stall_timeout};
-  Timer ticker_;
+  StallTimer stall_timer_;
   Timer retry_timer_;
   std::optional<Transfer> transfer_;
 };

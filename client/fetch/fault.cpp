@@ -11,6 +11,11 @@ FetchError disk_error(const Error& error) {
   return {is_full ? Fault::kDiskFull : Fault::kLocalFile, error.message};
 }
 
+Setback stall_setback(bool answered, Duration time) {
+  const char* const what = answered ? "no progress" : "no answer";
+  return {.error = {Fault::kNetwork, what + (" from the server for " + format_duration(time))}};
+}
+
 std::string retry_notice(const Setback& setback, Duration delay) {
   return setback.error.message + "; trying again in " + format_duration(delay);
 }

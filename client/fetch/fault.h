@@ -41,6 +41,9 @@ struct Setback {
   std::optional<Duration> retry_after;
 };
 
+// For a request that stood still this long, before or after its answer began.
+[[nodiscard]] Setback stall_setback(bool answered, Duration time);
+
 // The line that announces another try.
 [[nodiscard]] std::string retry_notice(const Setback& setback, Duration delay);
 

@@ -5,8 +5,10 @@
 namespace circus {
 namespace {
 
+constexpr size_t kMaxCauseBytes = 300;
+
 Fault fault_of(int status) {
-  if (status == 401 || status == 403 || status == 407) return Fault::kDenied;
+  if (status == 401 || status == 403) return Fault::kDenied;
   if (status == 404 || status == 410) return Fault::kNotFound;
   return Fault::kServer;
 }
@@ -32,18 +34,10 @@ std::string one_line_cause(std::string_view text) {
   return printable(text.substr(0, text.find_first_of("\r\n")));
 }
 
-Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head, std::string_view body) {
-  const Fault fault = fault_of(head.status);
-  std::string cause = head.media_type == "text/plain" ? one_line_cause(body) : "";
-  if (cause.empty() && fault == Fault::kNotFound) cause = "no such file";
-  if (cause.empty() && fault == Fault::kDenied) cause = "access denied";
-  std::string message = "the server answered " + std::to_string(head.status);
-  if (!cause.empty()) message += ": " + cause;
-  const std::string_view advice =
-      head.status == 401
-          ? "Give a valid token with --token-file, or a password in the URL or in ~/.netrc."
-          : "";
-  return {{fault, std::move(message), advice}, may_pass(method, head.status), head.retry_after};
+Setback proxy_refusal() {
+  return {.error = {Fault::kDenied, "the proxy answered 407: access denied",
+                    "Give a valid user and password in the proxy's URL."},
+          .may_pass = false};
 }
 
 bool RefusedResponse::take_body(std::string_view bytes) {
@@ -51,6 +45,19 @@ bool RefusedResponse::take_body(std::string_view bytes) {
   return body_.size() < kMaxCauseBytes;
 }
 
-Setback RefusedResponse::setback() const { return refusal(method_, head_, body_); }
+Setback RefusedResponse::setback() const {
+  if (head_.status == 407) return proxy_refusal();
+  const Fault fault = fault_of(head_.status);
+  std::string cause = head_.media_type == "text/plain" ? one_line_cause(body_) : "";
+  if (cause.empty() && fault == Fault::kNotFound) cause = "no such file";
+  if (cause.empty() && fault == Fault::kDenied) cause = "access denied";
+  std::string message = "the server answered " + std::to_string(head_.status);
+  if (!cause.empty()) message += ": " + cause;
+  const std::string_view advice =
+      head_.status == 401
+          ? "Give a valid token with --token-file, or a password in the URL or in ~/.netrc."
+          : "";
+  return {{fault, std::move(message), advice}, may_pass(method_, head_.status), head_.retry_after};
+}
 
 }  // namespace circus

@@ -45,14 +45,10 @@ struct ReceivedHead {
   [[nodiscard]] std::optional<std::string_view> header(std::string_view name) const;
 };
 
-// As much of an error's body as refusal() can use.
-inline constexpr size_t kMaxCauseBytes = 300;
-
 // The first line of what a server said, cut short and made safe to print.
 [[nodiscard]] std::string one_line_cause(std::string_view text);
-// What it means that a request was answered with this status instead of 200.
-[[nodiscard]] Setback refusal(OutgoingRequest::Method method, const ReceivedHead& head,
-                              std::string_view body);
+// For a 407, whether in answer to a request or to its CONNECT.
+[[nodiscard]] Setback proxy_refusal();
 
 // An answer with a status that its request has no use for, and the start of its body.
 class RefusedResponse {

@@ -55,6 +55,7 @@ void Transfer::start() {
   curl_easy_setopt(easy_, CURLOPT_ERRORBUFFER, error_text_.data());
   headers_ = set_up_request(easy_, request_, engine_.options_);
   engine_.add_handle(easy_);
+  attached_ = true;
 }
 
 std::optional<std::string> Transfer::location() const {
@@ -123,7 +124,8 @@ void Transfer::resume() {
 
 void Transfer::detach() {
   if (std::exchange(paused_, false)) std::erase(engine_.paused_, this);
-  engine_.remove_handle(easy_);
+  // Some versions of libcurl take a second removal for an error.
+  if (std::exchange(attached_, false)) engine_.remove_handle(easy_);
 }
 
 void Transfer::end(int curl_code) {

@@ -82,6 +82,7 @@ class Transfer {
   size_t head_lines_ = 0;
   bool head_is_whole_ = false;
   bool head_delivered_ = false;
+  bool attached_ = false;
   bool paused_ = false;
   bool stopped_ = false;
 };

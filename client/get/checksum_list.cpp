@@ -11,7 +11,6 @@ namespace circus {
 namespace {
 
 constexpr std::string_view kBlanks = " \t";
-constexpr std::string_view kUnbreakableSpace = "\xC2\xA0";
 constexpr size_t kNowhere = std::string_view::npos;
 
 struct SumLine {
@@ -21,8 +20,7 @@ struct SumLine {
 
 // Takes the first word off the text.
 std::string_view take_word(std::string_view& text) {
-  const size_t end =
-      std::min({text.find_first_of(kBlanks), text.find(kUnbreakableSpace), text.size()});
+  const size_t end = std::min({text.find_first_of(kBlanks), text.find(kNoBreakSpace), text.size()});
   const std::string_view word = text.substr(0, end);
   text = without_blanks(text.substr(end));
   return word;

@@ -70,8 +70,9 @@ std::variant<Options, int> parse_command_line(int argc, char** argv) {
   }
   // Or the display would be drawn over the file.
   if (placement.file == kStandardOutput && isatty(STDOUT_FILENO) != 0) options.quiet = true;
-  if (auto added = add_mirrors(options, flags.mirrors); !added)
+  if (auto added = add_mirrors(options, flags.mirrors); !added) {
     return refuse(added.error().message);
+  }
   if (auto loaded = load_access(options.engine, flags.token_file, flags.headers); !loaded) {
     return refuse(loaded.error().message);
   }

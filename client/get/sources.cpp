@@ -20,9 +20,11 @@ std::optional<int> read_lines(const std::string& source, const Options& options,
     lines = std::move(*read);
     return std::nullopt;
   }
-  if (read.error().fault == Fault::kLocalFile) return refuse(read.error().message);
-  fmt::print(stderr, "circus-get: {}\n", read.error().message);
-  return exit_code_for(read.error().fault);
+  const FetchError& error = read.error();
+  if (error.fault == Fault::kLocalFile && error.advice.empty()) return refuse(error.message);
+  fmt::print(stderr, "circus-get: {}\n", error.message);
+  if (!error.advice.empty()) fmt::print(stderr, "{}\n", error.advice);
+  return exit_code_for(error.fault);
 }
 
 }  // namespace

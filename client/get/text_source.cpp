@@ -32,7 +32,7 @@ Fetched fetch_text(const std::string& source, const Engine::Options& access,
   engine.run();
   if (!reply.setback) return std::move(reply.body);
   const FetchError& error = reply.setback->error;
-  return tl::unexpected(FetchError{error.fault, label + error.message});
+  return tl::unexpected(FetchError{error.fault, label + error.message, error.advice});
 }
 
 FetchError as_local_fault(const Error& error) { return {Fault::kLocalFile, error.message}; }

@@ -2,8 +2,6 @@
 
 #include <utility>
 
-#include "common/units.h"
-
 namespace circus {
 namespace {
 
@@ -21,6 +19,7 @@ LinkRequest::LinkRequest(Link& link, OutgoingRequest request, Handlers handlers)
           link.engine(), stall_timeout(link), [this] { on_stall(); },
           [this] { return transfer_->paused(); }) {
   request.headers.push_back(link.affinity_header());
+  request.stall_timeout = stall_timer_.timeout();
   request.new_connection = link.lost_since().has_value();
   transfer_.emplace(link.engine(), std::move(request), static_cast<Receiver&>(*this));
 }
@@ -57,10 +56,6 @@ void LinkRequest::on_end(std::optional<Setback> setback) {
   std::exchange(handlers_.on_end, nullptr)(std::move(setback));
 }
 
-void LinkRequest::on_stall() {
-  const char* const what = answered_ ? "no progress" : "no answer";
-  on_end(Setback{.error = {Fault::kNetwork, what + (" from the server for " +
-                                                    format_duration(stall_timer_.timeout()))}});
-}
+void LinkRequest::on_stall() { on_end(stall_setback(answered_, stall_timer_.timeout())); }
 
 }  // namespace circus

@@ -6,7 +6,7 @@
 
 #include "proto/frames.h"
 
-// The extended attribute that tells which plain file a download was: "Stored formats" in
+// The extended attribute that tells which plain file a download was: "Only what changed" in
 // docs/downloading.md.
 namespace circus {
 

@@ -12,6 +12,7 @@ FrameFeed::FrameFeed(Engine& engine, OutgoingRequest request, Timeouts timeouts,
       stall_timer_(engine, timeouts.answer, [this] { on_stall(); }) {
   request.method = OutgoingRequest::Method::kPost;
   request.headers.push_back("Content-Type: " + std::string(kBlockStreamType));
+  request.stall_timeout = timeouts.answer;
   request.carries_file_data = false;
   transfer_.emplace(engine, std::move(request), static_cast<Receiver&>(*this));
 }

@@ -18,7 +18,7 @@ class FrameFeed final : private Transfer::Receiver {
     Duration frame;
   };
   // `on_frame` returns whether to go on. Neither it nor `wake` may make or destroy a transfer.
-  // `wake` is called after each piece of the response, and at its end.
+  // `wake` is called for each piece of the response and at its end, and must only start a timer.
   FrameFeed(Engine& engine, OutgoingRequest request, Timeouts timeouts,
             std::function<bool(SwarmFrame)> on_frame, std::function<void()> wake);
 

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "common/token_file.h"
+#include "proto/text.h"
 
 namespace circus {
 

@@ -35,7 +35,6 @@ class Stock {
   // When an unoffered block was last on offer or asked for.
   [[nodiscard]] Instant lost_at(BlockIndex block) const { return lost_at_[block]; }
   [[nodiscard]] bool offers(Slot slot) const { return !offered_[slot].empty(); }
-  [[nodiscard]] uint32_t holders(BlockIndex block) const;
 
   // Up to `count` of what a neighbour offers: the rarest first, and otherwise by rank().
   [[nodiscard]] std::vector<BlockIndex> rarest(Slot slot, uint32_t count);
@@ -44,6 +43,7 @@ class Stock {
   [[nodiscard]] uint32_t rank(BlockIndex block) const;
 
  private:
+  [[nodiscard]] uint32_t holders(BlockIndex block) const;
   void refile(BlockIndex block);
 
   const uint64_t seed_;

@@ -11,9 +11,9 @@ namespace {
 
 constexpr size_t kMaxBatchFiles = 512;
 // A batch is held in memory until it is stored.
-constexpr uint64_t kMaxBatchFileBytes = 4 * kMiB;
+constexpr uint64_t kMaxBatchTotalBytes = 4 * kMiB;
 // Files may have grown since they were listed. What is past this goes in another request.
-constexpr size_t kMaxBatchReplyBytes = 2 * kMaxBatchFileBytes;
+constexpr size_t kMaxBatchReplyBytes = 2 * kMaxBatchTotalBytes;
 // Under the 1 MiB that circusd, and nginx in front of it, take as a request's body.
 constexpr uint64_t kMaxBatchBodyBytes = 512 * kKiB;
 constexpr rlim_t kDescriptorsForOthers = 128;
@@ -38,7 +38,7 @@ std::vector<TreeFile> FileBatch::take_files(std::deque<TreeFile>& queue) {
   std::vector<TreeFile> files;
   uint64_t file_bytes = 0;
   uint64_t request_bytes = 0;
-  while (!queue.empty() && files.size() < max_files && file_bytes < kMaxBatchFileBytes &&
+  while (!queue.empty() && files.size() < max_files && file_bytes < kMaxBatchTotalBytes &&
          request_bytes < kMaxBatchBodyBytes) {
     const TreeFile& file = files.emplace_back(std::move(queue.front()));
     queue.pop_front();

@@ -21,7 +21,8 @@ struct IoRequest {
   int result = 0;  // What the system call gives, or minus its errno.
 };
 
-// The kernel interface under an event loop. A descriptor has at most one request at a time.
+// The kernel interface under an event loop. A descriptor has at most one request at a time. All
+// calls come from one thread, which need not be the one that made it.
 class Backend {
  public:
   virtual ~Backend() = default;

@@ -127,12 +127,17 @@ def test_a_broken_netrc_is_not_blamed_on_the_server(start_site, scratch):
     assert "--no-netrc" in done.messages and "trying again" not in done.messages
 
 
+def test_a_list_that_is_denied_comes_with_advice(start_web_server):
+    site = start_web_server(lambda request: request.reply(401, Content_Length=0))
+    assert "--token-file" in get("-i", site.url("list"), code=exits.DENIED).messages
+
+
 @pytest.mark.parametrize("scheme", ["http", "https"])
 def test_a_proxy_that_wants_a_password(scheme, start_web_server):
     proxy = start_web_server(lambda request: request.reply(407, Content_Length=0))
     done = get(f"{scheme}://localhost:{proxy.server.server_port}/f", "-o", "/dev/null",
                "-x", proxy.url(""), code=exits.DENIED)
-    assert "407" in done.messages and "trying again" not in done.messages
+    assert "the proxy answered 407" in done.messages and "trying again" not in done.messages
 
 
 def test_a_silent_address_is_passed_over(needs_root, start_server, served, scratch):

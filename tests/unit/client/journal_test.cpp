@@ -2,7 +2,7 @@
 
 #include <doctest/doctest.h>
 
-#include "common/file_io.h"
+#include "tests/unit/sample.h"
 
 namespace circus {
 namespace {
@@ -12,9 +12,7 @@ const Claims kSampleClaims{
     {{0, sha256("0")}, {1, sha256("1")}, {20480, sha256("20480")}, {7, sha256("7")}}};
 
 // A journal of the first release, which every later one must read. Never write it anew.
-std::string sample() {
-  return read_file(JOURNAL_SAMPLES "/journal_v1.bin", kMaxJournalBytes).value();
-}
+std::string sample() { return read_sample("journal_v1.bin"); }
 
 TEST_CASE("a version 1 journal is read, and is what we write") {
   CHECK(decode_journal(sample()) == kSampleClaims);
@@ -26,7 +24,7 @@ TEST_CASE("a version 1 journal is read, and is what we write") {
 
 TEST_CASE("a version 2 journal has the provenance too") {
   const Claims claims{kSampleClaims.geometry, {{7, sha256("7")}}, sha256("source")};
-  const std::string bytes = read_file(JOURNAL_SAMPLES "/journal_v2.bin", kMaxJournalBytes).value();
+  const std::string bytes = read_sample("journal_v2.bin");
   CHECK(decode_journal(bytes) == claims);
   CHECK(bytes == encode_journal_header(claims.geometry, claims.provenance) +
                      encode_journal_record(claims.blocks));

@@ -19,6 +19,6 @@ test('client', executable('client-tests',
     'swarm_picker_test.cpp',
     'url_test.cpp',
   ),
-  cpp_args: '-DJOURNAL_SAMPLES="@0@"'.format(meson.current_source_dir()),
+  cpp_args: '-DSAMPLES="@0@"'.format(meson.current_source_dir()),
   link_args: '-Wl,--wrap=fsync',
   dependencies: [test_dep, client_dep, picker_dep], override_options: test_options))
