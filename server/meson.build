@@ -2,7 +2,7 @@ schedule_lib = static_library('schedule',
   files(
     'schedule/classic_planner.cpp',
     'schedule/convoys.cpp',
-  'schedule/download.cpp',
+    'schedule/download.cpp',
     'schedule/file_schedule.cpp',
     'schedule/ordered_planner.cpp',
     'schedule/region.cpp',

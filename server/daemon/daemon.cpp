@@ -167,17 +167,14 @@ class Daemon {
   Instant next_prune_;
 };
 
-// A pipe or a hung disk can keep these waiting, and the user must be able to give up.
-Result<Inputs> open_inputs_to_start(const Settings& settings) {
-  const Interruptible interruptible;
-  return open_inputs(settings, Occasion::kStart);
-}
-
 Result<> serve(const Settings& settings) {
-  auto inputs = open_inputs_to_start(settings);
+  // A pipe or a hung disk can keep these waiting, and the user must be able to give up.
+  std::optional<Interruptible> interruptible(std::in_place);
+  auto inputs = open_inputs(settings, Occasion::kStart);
   if (!inputs) return fail(inputs.error());
   auto store = open_hash_store(settings);
   if (!store) return fail(store.error());
+  interruptible.reset();
   Daemon daemon(settings, std::move(inputs->folder), std::move(*store));
   if (auto started = daemon.start(std::move(inputs->secrets)); !started) return started;
   daemon.serve();

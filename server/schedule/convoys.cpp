@@ -4,7 +4,7 @@
 
 namespace circus {
 
-bool Convoys::lets_pass(DownloadId id, std::span<const Reader> readers) {
+bool Convoys::lets_pass(DownloadId id, std::span<const Reader> readers, Instant now) {
   const auto front = std::ranges::find(readers, id, &Reader::id);
   if (front == readers.end()) return false;
   const uint32_t most_gap = front->lacking->count() / kLeftPerGap;
@@ -13,8 +13,8 @@ bool Convoys::lets_pass(DownloadId id, std::span<const Reader> readers) {
            other.lacking->contains(front->next);
   };
   if (std::ranges::none_of(readers, closes_in)) return false;
-  const uint64_t since = standing_back_since_.try_emplace(id, reads_).first->second;
-  return reads_ - since < kMaxReadsLetPass;
+  const Moment since = standing_back_since_.try_emplace(id, Moment{reads_, now}).first->second;
+  return reads_ - since.reads < kMaxReadsLetPass && now - since.time < kMaxStandBack;
 }
 
 }  // namespace circus

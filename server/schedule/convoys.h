@@ -4,6 +4,7 @@
 #include <span>
 #include <unordered_map>
 
+#include "common/clock.h"
 #include "server/schedule/download.h"
 
 namespace circus {
@@ -17,6 +18,8 @@ class Convoys {
   static constexpr uint32_t kLeftPerGap = 8;
   // The most reads of the file for which one download stands back, between two of its own.
   static constexpr uint64_t kMaxReadsLetPass = 64;
+  // And the longest time: a plain response is silent meanwhile, and proxies cut silent ones.
+  static constexpr Duration kMaxStandBack = 5s;
 
   // A hungry download with a fixed order.
   struct Reader {
@@ -26,7 +29,7 @@ class Convoys {
   };
 
   // Whether download `id` lets this turn pass. Of the `readers`, the hindmost never does.
-  bool lets_pass(DownloadId id, std::span<const Reader> readers);
+  bool lets_pass(DownloadId id, std::span<const Reader> readers, Instant now);
   void read_for(DownloadId id) {
     ++reads_;
     forget(id);
@@ -34,8 +37,13 @@ class Convoys {
   void forget(DownloadId id) { standing_back_since_.erase(id); }
 
  private:
+  struct Moment {
+    uint64_t reads;
+    Instant time;
+  };
+
   uint64_t reads_ = 0;
-  std::unordered_map<DownloadId, uint64_t> standing_back_since_;  // In reads.
+  std::unordered_map<DownloadId, Moment> standing_back_since_;
 };
 
 }  // namespace circus

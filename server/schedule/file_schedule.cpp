@@ -88,13 +88,13 @@ void FileSchedule::missed(BlockIndex block) {
   }
 }
 
-std::optional<FileSchedule::Read> FileSchedule::take_read() {
+std::optional<FileSchedule::Read> FileSchedule::take_read(Instant now) {
   const std::vector<Convoys::Reader> readers = ordered_readers();
   while (const auto id = hungry_.take()) {
     Download& download = downloads_.at(*id);
     download.refresh();  // Reads for others may have fed it since.
     std::optional<Read> read;
-    if (download.hungry() && !convoys_.lets_pass(*id, readers)) {
+    if (download.hungry() && !convoys_.lets_pass(*id, readers, now)) {
       convoys_.read_for(*id);
       read = {download.lead(), hash_users_ > 0};
       reading_.insert(read->run);

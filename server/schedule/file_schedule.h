@@ -19,7 +19,7 @@ namespace circus {
 class FileSchedule {
  public:
   // Blocks among the last this many bytes read from the disk are taken to be in memory without a
-  // check. So every read is used, even where the check can never succeed.
+  // check. So a read that is waited for is used, even where the check can never succeed.
   static constexpr uint64_t kTrustedBytes = 16 * kMiB;
 
   // What a wrong belief about the cache costs to find out.
@@ -58,7 +58,7 @@ class FileSchedule {
   // Downloads take their file's turns in rotation, except as Convoys has it.
   [[nodiscard]] bool wants_read() const { return !hungry_.empty(); }
   [[nodiscard]] bool wants_hashing() const { return !short_of_hashes_.empty(); }
-  std::optional<Read> take_read();
+  std::optional<Read> take_read(Instant now);
   std::optional<Pick> take_hashing();
   // Part of a read has arrived, part of either kind of work is hashed, or a hashing turn is over.
   void loaded(BlockRun run);

@@ -221,7 +221,7 @@ void ActiveFile::prepare(bool load_hashes, bool survey) {
 
 void ActiveFile::take_read_turn() {
   Lock lock(mutex_);
-  const auto read = failure_ ? std::nullopt : schedule_.take_read();
+  const auto read = failure_ ? std::nullopt : schedule_.take_read(Clock::now());
   ask_for_turns(std::move(lock));
   if (!read) return;
 

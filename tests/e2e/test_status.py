@@ -58,3 +58,19 @@ def test_it_describes_the_busiest_files_and_counts_the_rest(start_server, served
     now = status(server)
     assert now["open_files"] == 18
     assert [file["size"] for file in now["files"]] == list(range(18, 2, -1))
+
+
+def test_it_keeps_the_fields_of_format_1(start_server, served):
+    publish(served / "file", content(MIB) * 32)
+    server = start_server()
+    with contextlib.closing(BlockStream(server, "/file")):
+        now = status(server)
+    assert now["circus_status"] == 1
+    assert now.keys() >= {"server_version", "uptime_seconds", "sent_bytes", "disk_read_bytes",
+                          "connections", "downloads", "open_files", "files"}
+    [file] = now["files"]
+    assert file.keys() >= {"name", "href", "version", "size", "block_size", "blocks", "sent_bytes",
+                           "disk_read_bytes", "region", "region_blocks", "cursor", "downloads",
+                           "clients", "swarm"}
+    [client] = file["clients"]
+    assert client.keys() >= {"id", "address", "kind", "in_order", "unsent", "unsent_blocks"}

@@ -231,7 +231,8 @@ class World {
   }
 
   void read_for(uint32_t index) {
-    const auto read = files_[index].schedule.take_read();
+    const std::chrono::duration<double> now(timeline_.now());
+    const auto read = files_[index].schedule.take_read(Instant(duration_cast<Duration>(now)));
     if (files_[index].schedule.wants_read()) disk_turns_.join(index);
     if (!read) return;
     reading_ = true;

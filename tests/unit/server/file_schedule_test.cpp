@@ -45,7 +45,7 @@ class Scene {
   }
 
   BlockRun read() {
-    const auto read = schedule.take_read();
+    const auto read = schedule.take_read(now);
     REQUIRE(read.has_value());
     schedule.loaded(read->run);
     blocks_read += read->run.count;
@@ -53,6 +53,7 @@ class Scene {
   }
 
   FileSchedule schedule;
+  Instant now;
   uint32_t blocks_read = 0;
 
  private:
@@ -87,7 +88,7 @@ TEST_CASE("the disk reads ahead along a given order, and only so far") {
   scene.schedule.review(id);
   CHECK(scene.read() == BlockRun{96, 2});
   CHECK(scene.read().first == 32);
-  CHECK_FALSE(scene.schedule.take_read().has_value());
+  CHECK_FALSE(scene.schedule.take_read(scene.now).has_value());
   CHECK(scene.run(id) == "fgbcdea.");
 }
 
@@ -118,7 +119,7 @@ TEST_CASE("a stalled download has little read for it, and keeps nothing in the r
   const DownloadId stalled = scene.join("################");
   scene.schedule.review(stalled);
   CHECK(scene.read() == BlockRun{0, ReadAhead::kUsualBytes / kMinBlockBytes});
-  CHECK_FALSE(scene.schedule.take_read().has_value());
+  CHECK_FALSE(scene.schedule.take_read(scene.now).has_value());
 
   CHECK(scene.run(scene.join("################")) == "abcdefghijklmnop");
   scene.schedule.missed(8 * Scene::kBlocksPerCell);
@@ -149,7 +150,7 @@ TEST_CASE("a plain reader lets one that is close behind have the disk, for a lim
   constexpr uint32_t kBlocks = 1024 * Scene::kBlocksPerCell;
   // The reads that the one behind has, before the one in front has its first.
   const auto reads_before_front = [](uint32_t gap, BlockIndex end_behind,
-                                     Policy policy = Policy::kResident) {
+                                     Policy policy = Policy::kResident, Duration read_time = {}) {
     Scene scene(std::string(kBlocks / Scene::kBlocksPerCell, '.'), policy);
     const auto join = [&](BlockRun run) {
       const DownloadId id = scene.schedule.join({{run}, Demand::Need::kBytes, true});
@@ -162,12 +163,15 @@ TEST_CASE("a plain reader lets one that is close behind have the disk, for a lim
     for (BlockRun run; (run = scene.read()).first < gap; ++reads) {
       CHECK(scene.schedule.next(behind, run.count).value().run == run);
       scene.schedule.review(behind);
+      scene.now += read_time;
     }
     return reads;
   };
   constexpr uint32_t kBlocksPerRead = ReadAhead::kUsualBytes / kMinBlockBytes;
   CHECK(reads_before_front(10 * kBlocksPerRead, kBlocks) == 10);
   CHECK(reads_before_front(kBlocks / 10, kBlocks) == Convoys::kMaxReadsLetPass);
+  CHECK(reads_before_front(kBlocks / 10, kBlocks, Policy::kResident, Convoys::kMaxStandBack / 4) ==
+        4);
   CHECK(reads_before_front(kBlocks / 8, kBlocks) == 0);                      // Too far behind.
   CHECK(reads_before_front(10 * kBlocksPerRead, 10 * kBlocksPerRead) == 0);  // Nothing to share.
   CHECK(reads_before_front(10 * kBlocksPerRead, kBlocks, Policy::kInOrder) == 0);
@@ -178,7 +182,7 @@ TEST_CASE("a block in memory waits for its hash, but not for the disk") {
   const DownloadId id = scene.join("#", Demand::Need::kBytesAndHashes);
   CHECK_FALSE(scene.schedule.next(id, 1).has_value());
   scene.schedule.review(id);
-  CHECK_FALSE(scene.schedule.take_read().has_value());
+  CHECK_FALSE(scene.schedule.take_read(scene.now).has_value());
   const BlockRun run = scene.schedule.take_hashing().value().run;
   CHECK_FALSE(scene.schedule.take_hashing().has_value());
   scene.schedule.hashed(run);
