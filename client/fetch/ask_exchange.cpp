@@ -15,6 +15,7 @@ namespace circus {
 namespace {
 
 constexpr Duration kTick = 100ms;
+constexpr Duration kTickWhileUnanswered = 1s;
 constexpr Duration kQuietBeforeNotice = 5s;
 // More connections are worth their start only for a file that takes some seconds on one.
 constexpr Duration kTrialBeforeWidening = 1s;
@@ -63,13 +64,14 @@ AskExchange::AskExchange(Engine& engine, LocalCopy& copy, Ask ask, Duration stal
       ticker_(engine, [this] { tick(); }) {
   transfer_.emplace(engine, request_for(ask_, copy.ledger().geometry(), stall_timeout),
                     static_cast<Receiver&>(*this));
-  ticker_.start(kTick);
+  start_tick();
 }
 
 bool AskExchange::on_head(const ReceivedHead& head) {
   report_.answered = true;
   stall_.note_progress();
   silent_ = {};
+  start_tick();
   latency_ = Clock::now() - started_;
   const bool ranged = ask_.kind == Ask::Kind::kRange;
   if (head.status != 200 && !(ranged && (head.status == 206 || head.status == 416))) {
@@ -178,11 +180,21 @@ void AskExchange::cut() {
   if (body_) body_->intake().close();
 }
 
+// Until there is an answer, only deadlines can come due.
+void AskExchange::start_tick() {
+  tick_ = kTick;
+  if (!report_.answered) {
+    const Duration left =
+        ask_.patience ? std::min(*ask_.patience - silent_, stall_.time_left()) : stall_.time_left();
+    tick_ = std::clamp(left, kTick, kTickWhileUnanswered);
+  }
+  ticker_.start(tick_);
+}
+
 void AskExchange::tick() {
-  ticker_.start(kTick);
   if (body_) body_->intake().flush();
-  unhindered_ = body_ && !transfer_->paused() ? unhindered_ + kTick : Duration{};
-  if (transfer_->paused()) return;
+  unhindered_ = body_ && !transfer_->paused() ? unhindered_ + tick_ : Duration{};
+  if (transfer_->paused()) return start_tick();
   if (should_widen()) {
     if (ranges_work_) {
       cut();
@@ -190,12 +202,13 @@ void AskExchange::tick() {
     }
     if (!range_trial_) try_a_range();
   }
-  silent_ += kTick;
-  stall_.note_tick(kTick);
+  silent_ += tick_;
+  stall_.note_tick(tick_);
   if (stall_.stalled()) return give_up_after(stall_timeout_);
   if (!report_.answered && ask_.patience && silent_ >= *ask_.patience) {
     return give_up_after(silent_);
   }
+  start_tick();
   if (silent_ == kQuietBeforeNotice && stall_.time_left() > Duration{} && notify_) {
     notify_("the server is silent; waiting up to " + format_duration(stall_.time_left()) + " more");
   }

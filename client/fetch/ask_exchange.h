@@ -44,6 +44,7 @@ class AskExchange final : private Transfer::Receiver {
   // Why this answer cannot be the file, if so.
   [[nodiscard]] std::optional<Setback> objection_to(const PlainOffer& offer) const;
   void take_range(const ReceivedHead& head);
+  void start_tick();
   void tick();
   [[nodiscard]] bool should_widen() const;
   void try_a_range();
@@ -67,6 +68,7 @@ class AskExchange final : private Transfer::Receiver {
   // A link may be good for one request only, so this one goes on until another has been answered.
   std::optional<Document> range_trial_;
   bool ranges_work_ = false;
+  Duration tick_{};  // The length of the one that runs.
   Timer ticker_;
   std::optional<Transfer> transfer_;
 };

@@ -27,6 +27,7 @@ class Reporter {
     uint64_t batch_bytes = 0;  // Received, and not yet reported.
     bool listing = false;
   };
+  [[nodiscard]] Duration progress_interval() const { return console_.progress_interval(); }
   void show_progress(Moment moment);
   // Sums up a command of several files, and gives the exit code: that of the first failure.
   [[nodiscard]] int finish(bool interrupted);

@@ -14,8 +14,6 @@
 namespace circus {
 namespace {
 
-constexpr Duration kTick = 100ms;
-
 // Sets `file` if the sink is one.
 std::unique_ptr<Sink> sink_for(const Order& order, PartialFile*& file) {
   if (order.target) {
@@ -42,13 +40,24 @@ int Session::run() {
   for (const Order& order : options_.orders) {
     if (!order.is_tree) reporter_.expect_file(0);
   }
-  ticker_.start(kTick);
+  ticker_.start(reporter_.progress_interval());
   advance_timer_.start();
-  engine_.run();
+  run_engine([this] { tick(); });
   if (options_.checksums && !listings_failed_ && !stop_requested()) mention_unmet_checksums();
   const int exit_code = reporter_.finish(stop_requested());
   if (!stop_requested()) seed();
   return exit_code;
+}
+
+void Session::run_engine(const std::function<void()>& on_stop_request) {
+  const int descriptor = stop_descriptor();
+  engine_.watch(descriptor, [&] {
+    if (!stop_requested()) return;
+    engine_.watch(descriptor, nullptr);
+    on_stop_request();
+  });
+  engine_.run();
+  engine_.watch(descriptor, nullptr);
 }
 
 void Session::mention_unmet_checksums() {
@@ -74,10 +83,8 @@ void Session::seed() {
     reporter_.say("serving peers for up to " +
                   format_duration(time.value_or(Hotspot::kDefaultSeedTime)));
   }
-  Timer watch(engine_, [&] { stop_requested() ? engine_.stop() : watch.start(kTick); });
-  watch.start(kTick);
   hotspot_.when_done([this] { engine_.stop(); });
-  engine_.run();
+  run_engine([this] { engine_.stop(); });
   if (time && hotspot_.lost_origin()) {
     reporter_.say("stopped seeding: the server has ended the swarm");
   }
@@ -175,7 +182,7 @@ void Session::end(Slot slot, DownloadOutcome outcome) {
 }
 
 void Session::tick() {
-  ticker_.start(kTick);
+  ticker_.start(reporter_.progress_interval());
   if (tree_ && stop_requested()) tree_->cancel();
   Reporter::Moment moment;
   for (Active& active : active_) {

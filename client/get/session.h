@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <list>
 #include <optional>
 
@@ -33,6 +34,8 @@ class Session final : private TreeCopy::Owner {
   };
   using Slot = std::list<Active>::iterator;
 
+  // Calls back at most once.
+  void run_engine(const std::function<void()>& on_stop_request);
   void advance();
   // Returns whether there was anything to start.
   bool start_next();

@@ -1,6 +1,9 @@
 #include "client/get/signals.h"
 
+#include <sys/eventfd.h>
+
 #include <atomic>
+#include <cerrno>
 #include <csignal>
 
 #include "common/clock.h"
@@ -11,6 +14,7 @@ namespace {
 constexpr Duration kBeforeSecondInterrupt = 500ms;
 
 std::atomic<int> stop_signal = 0;
+std::atomic<int> stop_event = -1;
 std::atomic<Instant> stop_time = kNever;
 static_assert(decltype(stop_time)::is_always_lock_free);
 
@@ -18,6 +22,9 @@ void on_stop_signal(int number) {
   const Instant now = Clock::now();
   if (int none = 0; stop_signal.compare_exchange_strong(none, number)) {
     stop_time = now;
+    const int interrupted_errno = errno;
+    eventfd_write(stop_event, 1);
+    errno = interrupted_errno;
   } else if (number == SIGINT && now - kBeforeSecondInterrupt >= stop_time.load()) {
     (void)std::signal(SIGINT, SIG_DFL);
     (void)std::raise(SIGINT);
@@ -27,6 +34,7 @@ void on_stop_signal(int number) {
 }  // namespace
 
 void catch_stop_signals() {
+  stop_event = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
   for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
     struct sigaction action{};
     sigaction(number, nullptr, &action);
@@ -42,6 +50,8 @@ void ignore_write_signals() {
 }
 
 bool stop_requested() { return stop_signal != 0; }
+
+int stop_descriptor() { return stop_event; }
 
 void pass_on_stop_signal() {
   if (!stop_requested()) return;

@@ -17,6 +17,8 @@ class Console {
 
   // Silent when quiet.
   void say(std::string_view line);
+  // How often progress is worth a look. A thousand clients on one host must not keep it busy.
+  [[nodiscard]] Duration progress_interval() const { return is_terminal_ && !quiet_ ? 100ms : 1s; }
   void show_progress(std::span<const ProgressRow> rows, Instant now);
   // A log gets the total alone. A terminal gets a line for each download too.
   void show_total(const ProgressRow& total, std::vector<ProgressRow> downloads, Instant now);
