@@ -16,6 +16,7 @@ namespace {
 constexpr double kAttributeSeconds = 1;
 // The kernel's default of 12 would keep most read-ahead out of the elevator's sight.
 constexpr unsigned kMaxQueuedReads = 1024;
+constexpr size_t kLongestReadBytes = size_t{1} << 20;
 
 bool stat_as_roots(int fd, struct stat& status) {
   if (fstat(fd, &status) != 0) return false;
@@ -24,7 +25,20 @@ bool stat_as_roots(int fd, struct stat& status) {
   return true;
 }
 
+bool is_hole(int fd, size_t size_bytes, off_t offset_bytes) {
+  const off_t end = offset_bytes + static_cast<off_t>(size_bytes);
+  const off_t data = lseek(fd, offset_bytes, SEEK_DATA);
+  return data < 0 ? errno == ENXIO && lseek(fd, 0, SEEK_END) >= end : data >= end;
+}
+
 void reply_with_data(fuse_req_t request, int fd, size_t size_bytes, off_t offset_bytes) {
+  // Reading a hole fills the page cache with zeros, which takes the processor for milliseconds. A
+  // real disk would leave it to the programs that are being measured.
+  static const std::vector<char> zeros(kLongestReadBytes);
+  if (size_bytes <= zeros.size() && is_hole(fd, size_bytes, offset_bytes)) {
+    fuse_reply_buf(request, zeros.data(), size_bytes);
+    return;
+  }
   fuse_bufvec data{.count = 1};
   data.buf[0] = {
       .size = size_bytes,
