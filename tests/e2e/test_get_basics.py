@@ -29,6 +29,7 @@ def test_files_around_a_blocks_size(server, served, downloads):
     assert len(done.messages.splitlines()) == len(files)
 
 
+@pytest.mark.size_only
 def test_a_file_over_4_gib(start_server, served, downloads):
     offsets = (0, 2 * GIB - 9, 4 * GIB - 9, 4 * GIB + MIB)
     marks = {offset: content(MIB, offset) for offset in offsets}

@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable
 
 from . import fuzzing, layers, linters
-from .builds import OPTIMISED, SANITIZED
+from .builds import OPTIMISED, SANITIZED, THREAD_SANITIZED
 from .tally import Tally
 
 STEPS: dict[str, Callable[[], Tally]] = {
@@ -19,6 +19,8 @@ STEPS: dict[str, Callable[[], Tally]] = {
     "asan-build": SANITIZED.compile,
     "asan-unit": SANITIZED.unit_tests,
     "asan-e2e": SANITIZED.end_to_end_tests,
+    "tsan-build": THREAD_SANITIZED.compile,
+    "tsan-e2e": THREAD_SANITIZED.end_to_end_tests,
     "fuzz": fuzzing.fuzz_parsers,
     "format": linters.clang_format,
     "tidy": linters.clang_tidy,
@@ -34,7 +36,7 @@ STEPS: dict[str, Callable[[], Tally]] = {
 def chosen_steps() -> list[str]:
     parser = argparse.ArgumentParser(
         prog="tools/check", description="Builds, tests and lints Circus.",
-        epilog="The builds go to build-check/, build-sanitize/ and build-fuzz/. "
+        epilog="The builds go to folders named build-*. "
                "With CI=true, a skipped test is a failure.")
     parser.add_argument("steps", nargs="*", metavar="STEP",
                         help=f"run only these: {', '.join(STEPS)}")

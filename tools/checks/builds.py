@@ -1,4 +1,4 @@
-"""The two builds, and the tests that run on each."""
+"""The builds, and the tests that run on each."""
 
 import json
 import re
@@ -23,6 +23,8 @@ class Build:
     folder: Path
     options: tuple[str, ...]
     slowdown: int = 1  # Multiplies the time that a unit test may take.
+    targets: tuple[str, ...] = ()  # Empty for all.
+    left_out: str = ""  # The marker of end-to-end tests that this build is too slow for.
     compiled: bool | None = None
 
     def configure(self) -> bool:
@@ -34,7 +36,7 @@ class Build:
         """Compiles at most once a run."""
         if self.compiled is None:
             self.compiled = self.configure() and run(
-                "ninja", "-C", self.folder, "-k", "0", "-j", str(CORES)) == 0
+                "ninja", "-C", self.folder, "-k", "0", "-j", str(CORES), *self.targets) == 0
         return Tally.one(self.compiled)
 
     def unit_tests(self) -> Tally:
@@ -57,7 +59,8 @@ class Build:
             reports.chmod(0o1733)  # Some tests run the programs as another user.
             options = f"log_path={reports}/report:abort_on_error=1"
             tally = runner({"CIRCUS_BUILD": str(self.folder), "ASAN_OPTIONS": options,
-                            "UBSAN_OPTIONS": f"{options}:print_stacktrace=1"})
+                            "UBSAN_OPTIONS": f"{options}:print_stacktrace=1",
+                            "TSAN_OPTIONS": f"log_path={reports}/report"})
             for report in sorted(reports.iterdir()):
                 print(report.read_text(errors="replace"))
                 tally += Tally(failed=1)
@@ -77,7 +80,8 @@ class Build:
     def _run_pytest(self, folder: str, workers: int, env: Environment) -> Tally:
         log = self.folder / "pytest.xml"
         log.unlink(missing_ok=True)
-        code = run("/usr/bin/python3", "-m", "pytest", "-q", "-n", str(workers),
+        choice = ("-m", f"not {self.left_out}") if self.left_out else ()
+        code = run("/usr/bin/python3", "-m", "pytest", "-q", "-n", str(workers), *choice,
                    "--durations=5", f"--junitxml={log}", folder, env=env)
         tally = Tally()
         for case in ElementTree.parse(log).iter("testcase") if log.exists() else []:
@@ -108,3 +112,11 @@ SANITIZED = Build(
      # -g1 is enough for stack traces, and compiles much faster than -g.
      "-Dcpp_args=-g1 -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"),
     slowdown=5)
+THREAD_SANITIZED = Build(
+    ROOT / "build-threads",
+    ("-Doptimization=g", "-Ddebug=false", "-Db_ndebug=false", "-Db_sanitize=thread",
+     "-Dcpp_args=-g1"),
+    # Each manual page is made from its program, and the tests install both.
+    targets=("tools/bench/slow-disk", "tools/manuals/circusd.1", "tools/manuals/circus-get.1",
+             "tools/manuals/circus-mount.1"),
+    left_out="size_only")

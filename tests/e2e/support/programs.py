@@ -1,6 +1,7 @@
 """Finds and starts the real programs."""
 
 import http.client
+import json
 import os
 import pathlib
 import re
@@ -17,6 +18,11 @@ CIRCUS_GET = BUILD / "client" / "circus-get"
 # How long any one event may take before its test fails. No passing test waits this long.
 PATIENCE_SECONDS = 90
 NOBODY = 65534
+
+
+def is_sanitized():
+    options = json.loads((BUILD / "meson-info/intro-buildoptions.json").read_text())
+    return any(option["name"] == "b_sanitize" and option["value"] != "none" for option in options)
 
 
 def wait_until(condition, what):
