@@ -11,6 +11,7 @@
 #include <atomic>
 #include <cstdlib>
 
+#include "common/clock.h"
 #include "common/descriptor.h"
 #include "proto/text.h"
 
@@ -19,6 +20,7 @@ namespace {
 
 constexpr size_t kQueuedLines = 4096;
 constexpr size_t kMaxLineBytes = 8192;
+constexpr Duration kUnwrittenWarningInterval = 10min;
 
 std::atomic<size_t> unwritten_lines = 0;
 
@@ -42,24 +44,37 @@ bool write_whole(int fd, std::string_view bytes) {
 // sink cannot be reopened without racing its writer.
 class DescriptorSink final : public spdlog::sinks::base_sink<spdlog::details::null_mutex> {
  public:
-  void write_to(Descriptor destination) {
+  // `name` is for a warning when writes begin to fail. The log of messages has none.
+  void write_to(Descriptor destination, std::string name = "") {
     const std::lock_guard lock(swap_mutex_);
-    destination_ = std::make_shared<Descriptor>(std::move(destination));
+    destination_ =
+        std::make_shared<Destination>(Destination{std::move(destination), std::move(name)});
   }
 
  private:
+  struct Destination {
+    Descriptor file;
+    std::string name;
+    Instant next_warning{};
+  };
+
   void sink_it_(const spdlog::details::log_msg& message) override {
     spdlog::memory_buf_t line;
     formatter_->format(message, line);
     std::unique_lock lock(swap_mutex_);
-    const std::shared_ptr<Descriptor> destination = destination_;
+    const std::shared_ptr<Destination> destination = destination_;
     lock.unlock();
-    if (!write_whole(destination->get(), {line.data(), line.size()})) ++unwritten_lines;
+    if (write_whole(destination->file.get(), {line.data(), line.size()})) return;
+    const Error error = fail_errno("write the access log", destination->name).value();
+    ++unwritten_lines;
+    if (destination->name.empty() || Clock::now() < destination->next_warning) return;
+    destination->next_warning = Clock::now() + kUnwrittenWarningInterval;
+    log_warning(error.message + "; its lines are being dropped");
   }
   void flush_() override {}
 
   std::mutex swap_mutex_;
-  std::shared_ptr<Descriptor> destination_;
+  std::shared_ptr<Destination> destination_;
 };
 
 // Each log has its own queue and thread, so that one that is stuck does not silence the other.
@@ -67,6 +82,11 @@ struct Log {
   explicit Log(const char* pattern) {
     logger->set_pattern(pattern, spdlog::pattern_time_type::utc);
   }
+  Log(const Log&) = delete;
+  Log& operator=(const Log&) = delete;
+  // Ends the writer first. Freeing the logger there would look like a race to ThreadSanitizer,
+  // which cannot see into spdlog.
+  ~Log() { queue.reset(); }
 
   void write(std::string_view prefix, std::string_view line) const {
     const std::string text = std::string(prefix) + printable(line.substr(0, kMaxLineBytes));
@@ -127,7 +147,7 @@ Result<> open_access_log(const std::string& path) {
   if (!file && errno == ENXIO) return fail("nothing is reading the access log " + printable(path));
   if (!file) return fail_errno("open the access log", path);
   if (!accesses) accesses = std::make_unique<Log>("%v");
-  accesses->sink->write_to(std::move(file));
+  accesses->sink->write_to(std::move(file), path);
   accesses_open = true;
   return {};
 }

@@ -192,9 +192,12 @@ Result<TlsContext> TlsContext::load(const std::string& certificate_path,
   if (SSL_CTX_use_certificate_chain_file(context, certificate_path.c_str()) != 1) {
     return fail_openssl("certificate", certificate_path);
   }
-  if (SSL_CTX_use_PrivateKey_file(context, key_path.c_str(), SSL_FILETYPE_PEM) != 1 ||
-      SSL_CTX_check_private_key(context) != 1) {
+  if (SSL_CTX_use_PrivateKey_file(context, key_path.c_str(), SSL_FILETYPE_PEM) != 1) {
     return fail_openssl("key", key_path);
+  }
+  if (SSL_CTX_check_private_key(context) != 1) {
+    ERR_clear_error();
+    return fail("the TLS key " + printable(key_path) + " is not that of the certificate");
   }
   return TlsContext(owner);
 }

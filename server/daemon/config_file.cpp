@@ -67,7 +67,9 @@ Result<Assignment> parse_line(std::string_view line, const std::string& path,
   if (setting->kind == Setting::Kind::kSwitch && !has_equals && value->empty()) {
     assignment.value = "true";
   }
-  if (setting->kind == Setting::Kind::kPath && !value->empty() && *value != "-") {
+  const bool is_path = setting->kind == Setting::Kind::kPath ||
+                       (setting->kind == Setting::Kind::kLog && !names_no_file(*value));
+  if (is_path && !value->empty() && *value != "-") {
     assignment.value = std::filesystem::path(path).parent_path() / *value;
   }
   return assignment;

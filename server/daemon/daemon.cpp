@@ -68,6 +68,10 @@ class Daemon {
     server_ = std::move(*server);
     use(secrets);
     if (auto opened = reopen_access_log(); !opened) return opened;
+    if (settings_.access_log != "-") {
+      const auto hidden = check_private(settings_.access_log, files_.folder());
+      if (!hidden) log_warning(hidden.error().message);
+    }
     auto listeners = activated_sockets();
     const bool activated = listeners && !listeners->empty();
     if (listeners && !activated) listeners = open_listeners(settings_);
@@ -89,7 +93,8 @@ class Daemon {
   void serve() {
     for (;;) {
       const int signal = await_signal(kHousekeepingInterval);
-      if (signal == SIGHUP) reload();
+      // SIGUSR1 is what nginx's rules for rotating logs send.
+      if (signal == SIGHUP || signal == SIGUSR1) reload();
       if (signal == SIGINT || signal == SIGTERM) {
         return drain(signal == SIGTERM ? settings_.drain_time : 0s);
       }

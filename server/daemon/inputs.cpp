@@ -23,19 +23,6 @@ bool is_served(const std::filesystem::path& path, const ServedFolder& folder) {
   return false;
 }
 
-Result<> check_secrets_are_private(const Settings& settings, const ServedFolder& folder) {
-  for (const std::string& secret : {settings.tls_key, settings.token_file}) {
-    if (secret.empty()) continue;
-    std::error_code error;  // It leaves an empty path, which is not served.
-    if (is_served(std::filesystem::canonical(secret, error), folder) ||
-        is_served(std::filesystem::absolute(secret, error).lexically_normal(), folder)) {
-      return fail("clients could download " + printable(secret) +
-                  "; move it out of the served folder, or start its name with a dot");
-    }
-  }
-  return {};
-}
-
 // A missing folder is made with those above it; a missing file needs its folder.
 Result<> check_writable(const std::string& path, bool is_folder) {
   std::error_code error;
@@ -54,11 +41,22 @@ Result<> check_writable(const std::string& path, bool is_folder) {
 
 }  // namespace
 
+Result<> check_private(const std::string& path, const ServedFolder& folder) {
+  if (path.empty()) return {};
+  std::error_code error;  // It leaves an empty path, which is not served.
+  if (is_served(std::filesystem::canonical(path, error), folder) ||
+      is_served(std::filesystem::absolute(path, error).lexically_normal(), folder)) {
+    return fail("clients could download " + printable(path) +
+                "; move it out of the served folder, or start its name with a dot");
+  }
+  return {};
+}
+
 Result<Inputs> open_inputs(const Settings& settings, Occasion occasion) {
   auto folder = ServedFolder::open(settings.folder, settings.follow_symlinks);
   if (!folder) return fail(folder.error());
-  if (const auto safe = check_secrets_are_private(settings, *folder); !safe) {
-    return fail(safe.error());
+  for (const std::string& secret : {settings.tls_key, settings.token_file}) {
+    if (const auto safe = check_private(secret, *folder); !safe) return fail(safe.error());
   }
   Secrets secrets = load_secrets(settings, occasion);
   if (!secrets.errors.empty()) return fail(secrets.errors.front());

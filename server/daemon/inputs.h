@@ -11,6 +11,9 @@ struct Inputs {
   Secrets secrets;
 };
 
+// Fails if clients could download this file. An empty path names none.
+Result<> check_private(const std::string& path, const ServedFolder& folder);
+
 // Fails at the first that is unusable, or if clients could download a secret.
 Result<Inputs> open_inputs(const Settings& settings, Occasion occasion);
 

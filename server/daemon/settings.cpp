@@ -68,6 +68,9 @@ Result<> set_parsed(T& field, const Result<T>& parsed) {
 }
 
 Result<> add_listen(Settings& settings, Value value) {
+  if (!value.ends_with(":0") && std::ranges::count(settings.listen, value) > 0) {
+    return fail("'" + printable(value) + "' is given twice");
+  }
   settings.listen.push_back(value);
   return check_listen_address(value);
 }
@@ -89,8 +92,9 @@ constexpr auto kSettings = std::to_array<Setting>({
   {"Serving", "settle-time", Kind::kValue, "TIME",
    "Serve a file once it has gone unwritten this long; default 1s",
    [](Settings& s, Value v) { return set_parsed(s.files.settle_time, parse_duration(v)); }},
-  {"Serving", "access-log", Kind::kPath, "FILE", "Log each request here; - is standard output",
-   [](Settings& s, Value v) { return set_text(s.access_log, v); }},
+  {"Serving", "access-log", Kind::kLog, "FILE",
+   "Log each request here; - is standard output; default off",
+   [](Settings& s, Value v) { return set_text(s.access_log, names_no_file(v) ? "" : v); }},
 
   {"Access", "tls-cert", Kind::kPath, "FILE", "Serve https with this certificate chain (PEM)",
    [](Settings& s, Value v) { return set_text(s.tls_certificate, v); }},
@@ -157,6 +161,8 @@ Settings::Settings() {
   const int count = sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
   server.threads = std::min<size_t>(count, kMaxDefaultThreads);
 }
+
+bool names_no_file(std::string_view log) { return equal_ignoring_case(log, "off"); }
 
 std::span<const Setting> all_settings() { return kSettings; }
 

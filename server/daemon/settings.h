@@ -36,6 +36,7 @@ struct Setting {
   enum class Kind : uint8_t {
     kValue,
     kPath,    // In a configuration file, relative to that file.
+    kLog,     // A path, or "off".
     kList,    // May be repeated.
     kSwitch,  // A flag without a value; true or false in a file.
   };
@@ -48,6 +49,7 @@ struct Setting {
   Result<> (*apply)(Settings& settings, const std::string& value);
 };
 
+[[nodiscard]] bool names_no_file(std::string_view log);
 [[nodiscard]] std::span<const Setting> all_settings();
 [[nodiscard]] std::string_view policy_name(Policy policy);
 

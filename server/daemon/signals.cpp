@@ -24,13 +24,13 @@ void exit_now(int /*signal*/) { _exit(0); }
 }  // namespace
 
 void take_over_signals() {
-  change_mask(SIG_BLOCK, {SIGINT, SIGTERM, SIGHUP});
+  change_mask(SIG_BLOCK, {SIGINT, SIGTERM, SIGHUP, SIGUSR1});
   for (const int signal : {SIGINT, SIGTERM, SIGALRM}) (void)std::signal(signal, exit_now);
   for (const int signal : {SIGPIPE, SIGXFSZ}) (void)std::signal(signal, SIG_IGN);
 }
 
 int await_signal(Duration timeout) {
-  const sigset_t set = signal_set({SIGINT, SIGTERM, SIGHUP});
+  const sigset_t set = signal_set({SIGINT, SIGTERM, SIGHUP, SIGUSR1});
   const timespec limit{timeout / 1s, (timeout % 1s) / 1ns};
   return sigtimedwait(&set, nullptr, &limit);
 }

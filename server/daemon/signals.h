@@ -6,11 +6,11 @@
 
 namespace circus {
 
-// Keeps SIGINT, SIGTERM and SIGHUP for await_signal(), and ignores those that a failed write
-// raises. Call it before any thread exists, since threads inherit what it sets.
+// Keeps SIGINT, SIGTERM, SIGHUP and SIGUSR1 for await_signal(), and ignores those that a failed
+// write raises. Call it before any thread exists, since threads inherit what it sets.
 void take_over_signals();
 
-// One of those three, or a negative number if none came in time.
+// One of those four, or a negative number if none came in time.
 [[nodiscard]] int await_signal(Duration timeout);
 
 // While one exists, SIGINT and SIGTERM end the process at once. Start no thread meanwhile.

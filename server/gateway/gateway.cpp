@@ -65,7 +65,9 @@ Task<> Gateway::handle(Exchange& exchange) {
     co_await exchange.respond(uncached("text/plain"), "ok\n");
   } else if (!admits(request)) {
     co_await exchange.refuse(HttpStatus::kUnauthorized,
-                             "a valid token is needed, as Bearer or as the password");
+                             request.header("Authorization")
+                                 ? "the token or password is wrong"
+                                 : "a valid token is needed, as Bearer or as the password");
   } else if (target->path.starts_with(kOwnPrefix)) {
     co_await serve_own(exchange, *target);
   } else if (request.header(kSwarmHeader) == kSwarmStanding) {

@@ -57,17 +57,30 @@ def test_no_file_name_forges_a_message(start_server, served):
     assert r"a\x0aerror: forged\x1b[2J at" in start_server(folder=folder).lines[0]
 
 
-def test_a_reload_starts_a_new_file_or_keeps_the_old(start_server, log):
+@pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGUSR1])
+def test_a_reload_starts_a_new_file_or_keeps_the_old(start_server, log, number):
     server = start_server("--access-log", log)
     rotated = log.rename(log.with_suffix(".1"))
     log.mkdir()
-    reload(server)
+    reload(server, number)
     server.request("GET", "/old")
     assert "/old" in await_lines(rotated, 1)[0]
     log.rmdir()
-    reload(server)
+    reload(server, number)
     server.request("GET", "/new")
     assert "/new" in await_lines(log, 1)[0]
+
+
+def test_off_names_no_file(start_server, downloads):
+    (downloads / "conf").write_text("access_log Off\n")
+    start_server("--config", downloads / "conf").request("GET", "/")
+    assert os.listdir(downloads) == ["conf"]
+
+
+def test_a_log_that_clients_could_download_is_warned_of(start_server, served):
+    served.chmod(0o777)
+    server = start_server("--access-log", served / "log")
+    assert "warning: clients could download" in server.log
 
 
 def test_a_stalled_reader_costs_lines_and_nothing_else(start_server, served):
@@ -93,6 +106,7 @@ def test_a_full_disk_or_a_reader_that_left_is_counted(start_server):
     deserted.process.stdout.close()
     for server in (full, deserted):
         wait_until(lambda: server.metric(DROPPED) > 0, "a dropped line")
+        wait_until(lambda: "its lines are being dropped" in server.log, "the warning")
 
 
 def test_a_pipe_without_a_reader_is_refused(served, downloads, log):

@@ -52,6 +52,7 @@ def test_a_bad_line_is_named_with_its_place(config, served, line, complaint):
 
 
 def test_bad_flags_are_named(served, config):
+    assert "given twice" in circusd(served, "--check", *["--listen", "127.0.0.1:1"] * 2, code=2)
     for flags, complaint in [([], "name the folder"), ([served, "--nope"], "--nope"),
                              ([served, "--threads", "x"], "--threads: 'x'"),
                              ([served, "--tls-key", "k"], "go together"),

@@ -104,11 +104,14 @@ def test_a_bad_certificate_or_key_is_named(scratch, served, certificate):
     locked, private = scratch / "locked.key", scratch / "private.key"
     run("openssl", "pkey", "-in", certificate.key, "-aes128", "-passout", "pass:1234",
         "-out", locked)
-    locked.chmod(0o644)
+    run("openssl", "genpkey", "-algorithm", "ed25519", "-out", scratch / "alien.key")
+    for key in (locked, scratch / "alien.key"):
+        key.chmod(0o644)
     shutil.copy(certificate.key, private).chmod(0)
     for chain, key, cause in [(scratch / "none", certificate.key, "none: No such file"),
                               (certificate.key, certificate.key, "certificate /"),
                               (certificate.chain, other.key, "other.key: key values mismatch"),
+                              (certificate.chain, scratch / "alien.key", "not that of the cert"),
                               (certificate.chain, locked, "without a pass phrase"),
                               (certificate.chain, private, "private.key: Permission denied")]:
         assert cause in circusd(served, "--check", "--tls-cert", chain, "--tls-key", key, code=1)

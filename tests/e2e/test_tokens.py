@@ -59,10 +59,12 @@ def test_real_clients_get_in_and_no_log_has_the_token(start_server, scratch, ser
     (scratch / "mine").write_text(TOKEN)
     assert curl("--netrc-file", scratch / "netrc", server.url("file")) == data
     assert curl("--anyauth", "--user", f"me:{TOKEN}", server.url("file")) == data
-    get(server.url("file"), "-d", downloads, code=DENIED)
+    assert "is needed" in get(server.url("file"), "-d", downloads, code=DENIED).messages
+    assert "is wrong" in get(server.url("file"), "-d", downloads, "-H", "Authorization: Bearer old",
+                             code=DENIED).messages
     get(server.url("file"), "-d", downloads, "--token-file", scratch / "mine")
     assert (downloads / "file").read_bytes() == data
-    logs = "".join(await_lines(downloads / "log", 5)) + server.log
+    logs = "".join(await_lines(downloads / "log", 6)) + server.log
     assert "s3cret" not in logs and basic(f"me:{TOKEN}")[6:] not in logs
 
 
@@ -75,8 +77,9 @@ def test_a_file_saved_on_windows_gives_the_same_tokens(start_server, tokens, enc
 
 @pytest.mark.parametrize("text, cause", [("", "holds no token"), ("# none\n", "holds no token"),
                                          ("good\ns3cret word\n", "tokens:2: a token is one word"),
-                                         ("s3cret" * 2000, "tokens:1: a token is one word")],
-                         ids=["empty", "comment", "two words", "long"])
+                                         ("s3cret" * 2000, "tokens:1: a token is one word"),
+                                         ("me:$apr1$s3cret$x\n", "tokens:1: this is a line of an")],
+                         ids=["empty", "comment", "two words", "long", "htpasswd"])
 def test_a_bad_file_keeps_it_from_starting_and_is_not_quoted(served, downloads, tokens, text,
                                                              cause):
     tokens.write_text(text)

@@ -58,9 +58,9 @@ def circusd(*args, code=0):
     return output
 
 
-def reload(server):
+def reload(server, number=signal.SIGHUP):
     before = server.log.count("reloaded")
-    server.process.send_signal(signal.SIGHUP)
+    server.process.send_signal(number)
     wait_until(lambda: server.log.count("reloaded") > before, "the reload")
 
 
