@@ -16,7 +16,6 @@ namespace {
 
 constexpr Duration kTick = 100ms;
 constexpr Duration kTickWhileUnanswered = 1s;
-constexpr Duration kQuietBeforeNotice = 5s;
 // More connections are worth their start only for a file that takes some seconds on one.
 constexpr Duration kTrialBeforeWidening = 1s;
 constexpr uint64_t kMinBytesToWiden = 2 * kMiB;
@@ -209,8 +208,8 @@ void AskExchange::tick() {
     return give_up_after(silent_);
   }
   start_tick();
-  if (silent_ == kQuietBeforeNotice && stall_.time_left() > Duration{} && notify_) {
-    notify_("the server is silent; waiting up to " + format_duration(stall_.time_left()) + " more");
+  if (silent_ == kSilenceBeforeNotice && stall_.time_left() > Duration{} && notify_) {
+    notify_(silence_notice(stall_.time_left()));
   }
 }
 

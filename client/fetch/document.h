@@ -20,6 +20,7 @@ class Document final : private Transfer::Receiver {
     RetryLimits retry;
     // If set and false for a head with status 200, the body is not fetched.
     std::function<bool(const ReceivedHead&)> wants_body;
+    bool announces_silence = false;  // For when nothing else tells the user of a wait.
   };
   struct Reply {
     ReceivedHead head;               // Of status 0 if none came.
@@ -37,6 +38,7 @@ class Document final : private Transfer::Receiver {
 
  private:
   void start();
+  void expect_more();
   bool on_head(const ReceivedHead& head) override;
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
@@ -52,6 +54,7 @@ class Document final : private Transfer::Receiver {
   std::optional<RefusedResponse> refusal_;
   StallTimer stall_timer_;
   Timer retry_timer_;
+  Timer silence_timer_;
   std::optional<Transfer> transfer_;
 };
 

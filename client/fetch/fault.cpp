@@ -20,4 +20,8 @@ std::string retry_notice(const Setback& setback, Duration delay) {
   return setback.error.message + "; trying again in " + format_duration(delay);
 }
 
+std::string silence_notice(Duration time_left) {
+  return "the server is silent; waiting up to " + format_duration(time_left) + " more";
+}
+
 }  // namespace circus

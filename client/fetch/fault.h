@@ -46,5 +46,8 @@ struct Setback {
 
 // The line that announces another try.
 [[nodiscard]] std::string retry_notice(const Setback& setback, Duration delay);
+// The line for a server that has sent nothing for kSilenceBeforeNotice.
+inline constexpr Duration kSilenceBeforeNotice = 5s;
+[[nodiscard]] std::string silence_notice(Duration time_left);
 
 }  // namespace circus

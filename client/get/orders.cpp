@@ -42,6 +42,9 @@ Naming naming_for(const Url& url, std::string_view name, const Placement& placem
 Result<Order> order_to_folder(Url url, const Placement& placement) {
   auto name = url.file_name();
   if (!name && (url.has_query() || placement.header_names)) name = std::string(kNameOfLastResort);
+  if (!name && placement.url_names && url.path == "/") {
+    return fail(name.error().message + " (-O takes no value)");
+  }
   if (!name) {
     return fail(name.error().message + (url.path.ends_with('/') ? ", or use -r for a folder" : ""));
   }

@@ -92,18 +92,18 @@ void Reporter::show_progress(Moment moment) {
 int Reporter::finish(bool interrupted) {
   console_.erase_progress();
   if (!options_.is_bulk) return exit_code_;
-  const bool has_tree_checksums = options_.checksums && options_.placement.recursive;
-  if (has_tree_checksums && exit_code_ == 0 && !interrupted && tally_.checksummed_files == 0) {
-    note_failure(kExitUsage,
-                 "the checksum file names none of the files; its paths must start "
-                 "at the folder or above it");
-  }
   // One failure, and nothing else, has been told in full.
   if (tally_.failures == 1 && tally_.whole_files == 0 && tally_.files <= 1) return exit_code_;
   if (tally_.failures > 0 || interrupted) {
     console_.complain(describe_shortfall(tally_, interrupted));
   } else if (tally_.files != 1 || !said_success_) {
     console_.say(describe_total(total_label(options_), tally_, Clock::now() - started_));
+  }
+  const bool has_tree_checksums = options_.checksums && options_.placement.recursive;
+  if (has_tree_checksums && exit_code_ == 0 && !interrupted && tally_.checksummed_files == 0) {
+    note_failure(kExitUsage,
+                 "the checksum file names none of the files, so none was checked against it; "
+                 "its paths must start at the folder or above it");
   }
   return exit_code_;
 }

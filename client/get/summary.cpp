@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "client/get/exit_code.h"
+#include "client/output/paths.h"
 #include "common/units.h"
 #include "proto/text.h"
 
@@ -95,7 +96,11 @@ std::string describe_failure(const Order& order, const DownloadOutcome& outcome)
   if (error.fault == Fault::kNotFound && order.url.shown.find('#') != std::string::npos) {
     add_sentence("If the # is part of the name, write it as %23.");
   }
-  if (outcome.kept_bytes > 0) {
+  if (outcome.kept_bytes > 0 && error.fault == Fault::kWrongRoot && order.target) {
+    const std::string partial = HelperNames(order.target->name).partial;
+    add_sentence("For a corrected run, " + format_bytes(outcome.kept_bytes) + " are kept in " +
+                 printable(join_path(order.target->folder, partial)) + ".");
+  } else if (outcome.kept_bytes > 0) {
     add_sentence("The next run resumes with the " + format_bytes(outcome.kept_bytes) + " so far.");
   }
   return text;

@@ -23,7 +23,11 @@ Fetched fetch_text(const std::string& source, const Engine::Options& access,
   Engine engine(access);
   Document::Reply reply;
   const Document request(
-      engine, {.url = url->full}, {kMaxTextSourceBytes, patience.stall_timeout, patience.retry},
+      engine, {.url = url->full},
+      {.max_bytes = kMaxTextSourceBytes,
+       .stall_timeout = patience.stall_timeout,
+       .retry = patience.retry,
+       .announces_silence = true},
       [&](const std::string& line) { notify(label + line); },
       [&](Document::Reply last) {
         reply = std::move(last);

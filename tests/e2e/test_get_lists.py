@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import signal
+import socket
 import threading
 
 import pytest
@@ -9,7 +11,7 @@ import pytest
 from support import get as exits
 from support.content import BLOCK, content, publish, root_of
 from support.daemon import run
-from support.get import get, names_in
+from support.get import Get, get, names_in, partial_of
 from support.programs import CIRCUS_GET, PATIENCE_SECONDS
 
 FILES = {"a b.bin": content(1000), "é.bin": content(2000)}
@@ -43,6 +45,13 @@ def test_a_list_from_a_pipe_or_a_url_with_a_failure(origin, served, downloads):
     assert b"got 1 of 2 files" in done.stderr
     get("-i", origin.url("list"), "-d", downloads / "again", code=exits.NOT_FOUND)
     assert names_in(downloads / "again") == ["a b.bin"]
+
+
+def test_the_wait_for_a_silent_servers_list_is_announced():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        client = Get("-i", f"http://127.0.0.1:{silent.getsockname()[1]}/list")
+        client.wait_for_message("list: the server is silent; waiting up to 25s more")
+        client.stop(signal.SIGINT)
 
 
 def test_a_lists_files_come_several_at_once(start_web_server, scratch, downloads):
@@ -108,6 +117,18 @@ def test_a_file_that_is_not_listed_is_not_saved(name, code, origin, served, scra
     done = get(origin.url(name), "-d", downloads, "--checksum-file", scratch / "sums", code=code)
     assert f"checksum for {name}" in done.messages
     assert names_in(downloads) == []
+
+
+def test_a_mismatch_names_the_file_that_it_leaves(origin, downloads):
+    done = get(origin.url("a b.bin"), "-d", downloads, "--checksum", "0" * 64,
+               code=exits.WRONG_ROOT)
+    assert f"kept in {partial_of(downloads / 'a b.bin')}." in done.messages
+    assert partial_of(downloads / "a b.bin").exists()
+
+
+def test_wgets_way_to_name_a_file_gets_a_hint(origin):
+    assert "-O takes no value" in get(origin.url("a b.bin"), "-O", "name",
+                                      code=exits.USAGE).messages
 
 
 def test_print_root(downloads):

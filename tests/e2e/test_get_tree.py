@@ -258,6 +258,13 @@ def test_a_lost_server_is_not_tried_for_every_file(start_middle, served, downloa
     assert "giving up on the rest" in done.messages and len(done.results) < 20
 
 
+def is_drained(connection):
+    """Whether the other end has read all that was sent to it."""
+    port = connection.getpeername()[1]
+    ends = subprocess.check_output(["ss", "-Htn", f"sport = {port} or dport = {port}"], text=True)
+    return all(line.split()[1:3] == ["0", "0"] for line in ends.splitlines())
+
+
 def test_an_interruption_keeps_the_files_that_came(start_middle, served, downloads):
     files = {f"{i:02}": publish(served / f"{i:02}", content(1000, i)) for i in range(20)}
     stalled = []
@@ -271,7 +278,7 @@ def test_an_interruption_keeps_the_files_that_came(start_middle, served, downloa
 
     middle = start_middle(stall_once)
     client = Get("-r", middle.url(""), "-d", downloads)
-    wait_until(lambda: stalled, "half of the batch")
+    wait_until(lambda: stalled and is_drained(stalled[0].connection), "half of the batch")
     assert "got 10 of 20 files" in client.stop(signal.SIGINT).messages
     assert names_in(downloads) == sorted(files)[:10]
 
@@ -304,7 +311,7 @@ def test_a_checksum_file_for_a_tree(url, scratch, downloads):
         assert {name for name in FILES if not (downloads / name).exists()} == wrong
     (scratch / "sums").write_text(f"{'0' * 64}  other\n")
     assert "names none" in get("-r", url, "-d", downloads, "--checksum-file", scratch / "sums",
-                               code=exits.USAGE).messages
+                               code=exits.USAGE).messages.splitlines()[-1]
 
 
 def test_a_checksum_file_that_does_not_fit_the_tree(url, scratch, downloads):
