@@ -55,7 +55,7 @@ def link_and_unlink(path):
 
 
 def change_mode(path):
-    path.chmod(0o444)
+    path.chmod(0o604)  # Its owner can still rewrite it.
 
 
 def change_owner(path):

@@ -8,7 +8,7 @@ import pytest
 
 from support import wire
 from support.content import BLOCK, KIB, MIB, content, publish, root_of
-from support.disks import SlowDisk, set_cached
+from support.disks import SlowDisk, evict, set_cached
 from support.programs import wait_until
 from support.wire import BlockStream
 
@@ -65,13 +65,14 @@ def test_a_late_client_starts_with_what_is_still_in_memory(start_server, served,
                       {"Accept": wire.BLOCK_STREAM})
         response = first.getresponse()
         response.read(40 * MIB)
-        set_cached(served / "file", 16 * MIB, 24 * MIB)
+        # Only the oldest, as the kernel would: a miss on a newer block rules out all before it.
+        evict(served / "file", 0, 16 * MIB)
         late = BlockStream(server, "/file").finish()
         response.close()
     assert late.data() == data
     # The kernel may keep a few other pages that a socket held a moment ago.
     first_blocks = list(late.blocks)[:32]
-    assert sum(16 * MIB <= block * BLOCK < 40 * MIB for block in first_blocks) > 16
+    assert sum(16 * MIB <= block * BLOCK < 40 * MIB for block in first_blocks) > 16, first_blocks
 
 
 def test_random_ranges_read_nothing_extra(disk, start_server, served):

@@ -109,8 +109,9 @@ OPTIMISED = Build(ROOT / "build-check", ("-Dbuildtype=release",))
 SANITIZED = Build(
     ROOT / "build-sanitize",
     ("-Doptimization=g", "-Ddebug=false", "-Db_ndebug=false", "-Db_sanitize=address,undefined",
-     # -g1 is enough for stack traces, and compiles much faster than -g.
-     "-Dcpp_args=-g1 -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"),
+     # -g1 is enough for stack traces, and compiles much faster than -g. The vptr check opens a
+     # pipe, so it calls sound objects invalid in the tests that use up the descriptors.
+     "-Dcpp_args=-g1 -fno-sanitize=vptr -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS"),
     slowdown=5)
 THREAD_SANITIZED = Build(
     ROOT / "build-threads",

@@ -7,11 +7,17 @@ import subprocess
 from .programs import BUILD, PATIENCE_SECONDS
 
 
-def set_cached(path, offset=0, size=0):
-    """Leaves just this part of a file in the page cache; by default none of it."""
+def evict(path, offset=0, size=0):
+    """Drops this part of a file from the page cache; by default all of it."""
     with open(path, "rb", buffering=0) as file:
         os.fsync(file.fileno())
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        os.posix_fadvise(file.fileno(), offset, size, os.POSIX_FADV_DONTNEED)
+
+
+def set_cached(path, offset=0, size=0):
+    """Leaves just this part of a file in the page cache; by default none of it."""
+    evict(path)
+    with open(path, "rb", buffering=0) as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
         assert len(os.pread(file.fileno(), size, offset)) == size
 
