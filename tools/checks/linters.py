@@ -1,6 +1,7 @@
 """The formatters and linters. Each counts as one check."""
 
 import json
+import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -42,7 +43,8 @@ def tsc() -> Tally:
 
 
 def _tidy_one(source: Path) -> bool:
-    result = subprocess.run(["clang-tidy-19", "--quiet", "--config-file=.clang-tidy",
+    program = shutil.which("clang-tidy-22") or "clang-tidy-19"
+    result = subprocess.run([program, "--quiet", "--config-file=.clang-tidy",
                              "-p", SANITIZED.folder, source], cwd=ROOT,
                             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
     if result.returncode != 0:
@@ -51,7 +53,7 @@ def _tidy_one(source: Path) -> bool:
 
 
 def clang_tidy() -> Tally:
-    """Takes the unity build's sources, since nearly all its time goes to the system's headers."""
+    """Takes the unity build's sources, since most of its time goes to the system's headers."""
     SANITIZED.compile()  # For the compile commands and any generated headers.
     commands = json.loads((SANITIZED.folder / "compile_commands.json").read_text())
     sources: list[Path] = [SANITIZED.folder / command["file"] for command in commands]
