@@ -59,7 +59,7 @@ Result<uint64_t> parse_bytes(std::string_view text) {
 
 Result<uint64_t> parse_rate(std::string_view text) {
   text = trim(text);
-  if (to_lower(text).ends_with("/s")) text.remove_suffix(2);
+  if (to_lower(text).ends_with("/s")) text = trim(text.substr(0, text.size() - 2));
   if (text.size() > 1 && text.ends_with('b') && std::isupper(text[text.size() - 2] & 0xff) != 0) {
     return fail("'" + printable(text) +
                 "' reads as bits; a rate is in bytes a second, such as 10M");

@@ -13,6 +13,7 @@ using ErrorCode = boost::beast::error_code;
 using BeastText = boost::beast::string_view;
 
 constexpr int kHttp10 = 10;
+constexpr std::string_view kShortestLastChunk = "0\r\n\r\n";
 
 std::string_view view(BeastText text) { return {text.data(), text.size()}; }
 
@@ -104,6 +105,9 @@ tl::expected<size_t, Refusal> RequestParser::parse(std::string_view input) {
   }
   while (!rest.empty() && !done()) {
     const bool in_header = !header_done();
+    // Beast aborts if it is offered less than this of the last chunk twice. It takes that chunk
+    // whole or not at all, so at least this much is always to come.
+    if (!in_header && parser_->chunked() && rest.size() < kShortestLastChunk.size()) break;
     ErrorCode error;
     const size_t used = parser_->put(boost::asio::const_buffer(rest.data(), rest.size()), error);
     rest.remove_prefix(used);

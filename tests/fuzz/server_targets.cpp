@@ -239,7 +239,9 @@ void configuration(std::string_view input) {
 
 void units(std::string_view input) {
   if (const auto bytes = parse_bytes(input)) {
-    require(parse_rate(std::string(input) + "/s") == *bytes && !format_bytes(*bytes).empty());
+    const auto rate = parse_rate(std::string(input) + "/s");
+    const bool may_read_as_bits = trim(input).ends_with('b');
+    require((rate ? *rate == *bytes : may_read_as_bits) && !format_bytes(*bytes).empty());
   }
   if (const auto time = parse_duration(input)) {
     require(*time >= 0s && !format_duration(*time).empty());
@@ -256,6 +258,10 @@ std::vector<Target> targets() {
        [](std::string_view input) { require_same_however_cut(input, account_of_request); },
        {"GET /a HTTP/1.1\r\nHost: h\r\nAccept: application/vnd.circus.blocks;q=0.5\r\n\r\n",
         "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\n\r\n",
+        "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nT: a\r\n b\r\n\r\n",
+        "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: "
+        "chunked\r\n\r\n1;x=\"y\"\r\na\r\n0;z\r\n",
+        "GET /a HTTP/1.1\r\nHost:\r\n h\r\n\ti\r\nConnection: close, upgrade\r\nUpgrade: u\r\n\r\n",
         "POST /a HTTP/1.0\r\nContent-Length: 2\r\n\r\nab"}},
       {"url-target", url_target, {"http://h/.Hotspot/a%20b/.MaxTime=5/c?after=x&limit=2"}},
       {"ranges",

@@ -29,7 +29,8 @@ def _fuzz(program: Path, corpus: Path) -> Tally:
     seconds = os.environ.get("CIRCUS_FUZZ_SECONDS")
     length = [f"-max_total_time={seconds}"] if seconds else SEEDED_RUN
     result = subprocess.run(
-        [program, *length, "-timeout=30", "-verbosity=0", f"-artifact_prefix={corpus}-", corpus],
+        [program, *length, "-timeout=30", "-verbosity=0", "-print_funcs=0",
+         f"-artifact_prefix={corpus}-", corpus],
         env={**os.environ, "CIRCUS_FUZZ": corpus.name}, stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT, errors="replace")
     if result.returncode != 0:

@@ -1,5 +1,6 @@
 test('common', executable('common-tests',
   files(
+    'request_parser_test.cpp',
     'standard_descriptors_test.cpp',
     'tls_test.cpp',
     'token_bucket_test.cpp',

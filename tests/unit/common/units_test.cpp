@@ -20,7 +20,8 @@ TEST_CASE("a rate is a size, and may say that it is for a second") {
   for (const char* text : {"10M", "10M/s", "10MB/S", " 10 MiB/s "}) {
     CHECK(parse_rate(text).value_or(0) == 10 * kMiB);
   }
-  for (const char* text : {"/s", "10M/h", "10M/s/s", "8Mb", "1Gb/s", "100Mbit", "100Mbps"}) {
+  for (const char* text :
+       {"/s", "10M/h", "10M/s/s", "8Mb", "1Gb/s", "1 Gb /s", "100Mbit", "100Mbps"}) {
     CHECK_FALSE(parse_rate(text).has_value());
   }
 }
