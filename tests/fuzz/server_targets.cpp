@@ -253,14 +253,13 @@ void units(std::string_view input) {
 
 std::vector<Target> targets() {
   using namespace std::string_literals;
+  const auto chunked = "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n"s;
   return {
       {"request",
        [](std::string_view input) { require_same_however_cut(input, account_of_request); },
        {"GET /a HTTP/1.1\r\nHost: h\r\nAccept: application/vnd.circus.blocks;q=0.5\r\n\r\n",
-        "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\n\r\n",
-        "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: chunked\r\n\r\n0\r\nT: a\r\n b\r\n\r\n",
-        "POST /a HTTP/1.1\r\nHost: h\r\nTransfer-Encoding: "
-        "chunked\r\n\r\n1;x=\"y\"\r\na\r\n0;z\r\n",
+        chunked + "2\r\nab\r\n0\r\n\r\n", chunked + "0\r\nT: a\r\n b\r\n\r\n",
+        chunked + "1;x=\"y\"\r\na\r\n0;z\r\n\r\n",
         "GET /a HTTP/1.1\r\nHost:\r\n h\r\n\ti\r\nConnection: close, upgrade\r\nUpgrade: u\r\n\r\n",
         "POST /a HTTP/1.0\r\nContent-Length: 2\r\n\r\nab"}},
       {"url-target", url_target, {"http://h/.Hotspot/a%20b/.MaxTime=5/c?after=x&limit=2"}},
