@@ -58,7 +58,7 @@ def test_a_crowd_and_its_hashes_cost_one_pass(disk, start_server, served, io):
 @pytest.mark.parametrize("first_is_plain", [False, True])
 def test_a_late_client_starts_with_what_is_still_in_memory(start_server, served, first_is_plain):
     data = publish(served / "file", content(64 * MIB))
-    set_cached(served / "file")
+    evict(served / "file")
     server = start_server()
     with contextlib.closing(server.connect()) as first:
         first.request("GET", "/file", headers={} if first_is_plain else

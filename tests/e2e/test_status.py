@@ -4,7 +4,7 @@ import contextlib
 import json
 
 from support.content import BLOCK, MIB, content, publish
-from support.disks import set_cached
+from support.disks import evict
 from support.programs import wait_until
 from support.wire import BlockStream, want
 
@@ -29,7 +29,7 @@ def test_it_shows_the_blocks_that_a_client_waits_for(start_server, served):
 
 def test_it_sets_bytes_sent_against_bytes_read(start_server, served):
     publish(served / "file", content(MIB))
-    set_cached(served / "file")
+    evict(served / "file")
     server = start_server(unprivileged=False)
     for _ in range(3):
         BlockStream(server, "/file").finish().close()

@@ -14,8 +14,8 @@ def evict(path, offset=0, size=0):
         os.posix_fadvise(file.fileno(), offset, size, os.POSIX_FADV_DONTNEED)
 
 
-def set_cached(path, offset=0, size=0):
-    """Leaves just this part of a file in the page cache; by default none of it."""
+def set_cached(path, offset, size):
+    """Leaves just this part of a file in the page cache."""
     evict(path)
     with open(path, "rb", buffering=0) as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
