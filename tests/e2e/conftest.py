@@ -8,7 +8,8 @@ import pytest
 
 from support.nginx import start_nginx_fixture  # noqa: F401
 from support.mount import mount_point_fixture, start_mount_fixture  # noqa: F401
-from support.programs import Server
+from support.page_cache import keep_cached_fixture  # noqa: F401
+from support.programs import Server, is_named_by_a_process, wait_until
 from support.relay import relay_fixture, start_relay_fixture, start_web_server_fixture  # noqa: F401
 
 
@@ -18,6 +19,8 @@ def scratch():
     path = pathlib.Path(tempfile.mkdtemp(prefix="circus-test-", dir="/var/tmp"))
     path.chmod(0o755)
     yield path
+    # A mount in the background still writes to its cache after it is unmounted.
+    wait_until(lambda: not is_named_by_a_process(path), f"the programs that use {path} to end")
     shutil.rmtree(path)
 
 

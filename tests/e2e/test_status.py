@@ -4,7 +4,7 @@ import contextlib
 import json
 
 from support.content import BLOCK, MIB, content, publish
-from support.disks import evict
+from support.page_cache import evict
 from support.programs import wait_until
 from support.wire import BlockStream, want
 
@@ -27,12 +27,13 @@ def test_it_shows_the_blocks_that_a_client_waits_for(start_server, served):
     assert {client["unsent"][block] for block in [*range(8), *stream.blocks]} == {"."}
 
 
-def test_it_sets_bytes_sent_against_bytes_read(start_server, served):
+def test_it_sets_bytes_sent_against_bytes_read(start_server, keep_cached, served):
     publish(served / "file", content(MIB))
     evict(served / "file")
     server = start_server(unprivileged=False)
     for _ in range(3):
         BlockStream(server, "/file").finish().close()
+        keep_cached(served / "file", 0, MIB)
     wait_until(lambda: status(server)["downloads"] == 0, "the downloads to end")
     now = status(server)
     [file] = now["files"]

@@ -1,25 +1,9 @@
-"""Control over what is in the page cache, and a disk whose reads can be counted and held."""
+"""A disk whose reads can be counted and held."""
 
 import json
-import os
 import subprocess
 
 from .programs import BUILD, PATIENCE_SECONDS
-
-
-def evict(path, offset=0, size=0):
-    """Drops this part of a file from the page cache; by default all of it."""
-    with open(path, "rb", buffering=0) as file:
-        os.fsync(file.fileno())
-        os.posix_fadvise(file.fileno(), offset, size, os.POSIX_FADV_DONTNEED)
-
-
-def set_cached(path, offset, size):
-    """Leaves just this part of a file in the page cache."""
-    evict(path)
-    with open(path, "rb", buffering=0) as file:
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
-        assert len(os.pread(file.fileno(), size, offset)) == size
 
 
 class SlowDisk:

@@ -1,5 +1,6 @@
 """Finds and starts the real programs."""
 
+import contextlib
 import http.client
 import json
 import os
@@ -32,6 +33,15 @@ def wait_until(condition, what):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.005)
     return value
+
+
+def is_named_by_a_process(path):
+    """Whether a running program has the path in its arguments or its environment."""
+    for process in pathlib.Path("/proc").glob("[0-9]*"):
+        with contextlib.suppress(OSError):
+            if any(bytes(path) in (process / part).read_bytes() for part in ("cmdline", "environ")):
+                return True
+    return False
 
 
 def spawn(program, *args, unprivileged=False, **popen):
