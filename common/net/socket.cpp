@@ -13,9 +13,8 @@
 namespace circus {
 namespace {
 
-// How much may wait in the socket beyond what is on the wire. It is small so that a block is
-// chosen late, and so that a stalled client holds few pages.
-constexpr int kUnsentLimitBytes = 512 * kKiB;
+// Small, so that a block is chosen late, and so that a stalled client holds few pages.
+constexpr int kLeastUnsentLimitBytes = 512 * kKiB;
 constexpr Duration kLingerTime = 2s;
 constexpr size_t kLingerBufferBytes = 16 * kKiB;
 constexpr int kSamplesPerTimeout = 8;
@@ -53,7 +52,13 @@ Socket::Socket(EventLoop& loop, Descriptor fd, std::unique_ptr<Transport> transp
       send_timeout_(send_timeout) {
   const int on = 1;
   setsockopt(fd_.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-  setsockopt(fd_.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &kUnsentLimitBytes, sizeof(int));
+  limit_unsent(kLeastUnsentLimitBytes);
+}
+
+void Socket::limit_unsent(int bytes) {
+  bytes = std::max(bytes, kLeastUnsentLimitBytes);
+  if (std::exchange(unsent_limit_bytes_, bytes) == bytes) return;
+  setsockopt(fd_.get(), IPPROTO_TCP, TCP_NOTSENT_LOWAT, &bytes, sizeof bytes);
 }
 
 Task<Result<size_t>> Socket::receive(std::span<char> buffer, Deadline deadline) {

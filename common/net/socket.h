@@ -25,6 +25,8 @@ class Socket {
   // Waits until the send that ended in `attempt` can go on, or gives the reason why it cannot.
   // Always lets the loop's other work run first, so one fast client cannot hold a thread.
   Task<Result<>> resume_after(Attempt attempt);
+  // How much may wait in the socket beyond what is on the wire. There is a floor, where it starts.
+  void limit_unsent(int bytes);
   // Waits until the other side has acknowledged all but the last `bytes` that were sent.
   Task<Result<>> await_delivery_of_all_but(uint64_t bytes);
   // Whether the other side has this machine's own address. One in a container has not.
@@ -42,6 +44,7 @@ class Socket {
   std::unique_ptr<Transport> transport_;
   Endpoint remote_;
   Duration send_timeout_;
+  int unsent_limit_bytes_ = 0;
 };
 
 }  // namespace circus

@@ -79,6 +79,8 @@ Task<Result<>> Transfer::send(ByteRange range) {
   const Duration took = Clock::now() - started;
   if (took < kQuickBatch) batch_bytes_ = std::clamp(range.size * 2, batch_bytes_, kMaxBatchBytes);
   if (took > kSlowBatch) batch_bytes_ /= 2;
+  // A fast client then costs fewer wake-ups, and its blocks are still chosen only a batch ahead.
+  exchange_.socket().limit_unsent(static_cast<int>(batch_bytes_));
   co_return outcome;
 }
 

@@ -34,9 +34,9 @@ BlockSet Download::unsent() const {
   return blocks;
 }
 
-uint32_t Download::room() const {
+uint32_t Download::room(uint32_t batch_blocks) const {
   uint32_t window = file_.geometry.blocks_for(read_ahead_.window_bytes());
-  if (!read_ahead_.on_demand()) window = std::max(window, kMinWindowBlocks);
+  if (!read_ahead_.on_demand()) window = std::max({window, kMinWindowBlocks, batch_blocks});
   if (!may_plan() || planned_blocks_ >= window) return 0;
   return std::min(window - planned_blocks_, allowance_);
 }
@@ -45,14 +45,14 @@ bool Download::hungry() const {
   return room() > 0 && (!read_ahead_.on_demand() || (plan_.empty() && read_ahead_.waiting()));
 }
 
-void Download::refresh() {
+void Download::refresh(uint32_t batch_blocks) {
   const BlockSet& region = file_.region.blocks();
   if (std::exchange(oldest_seen_, file_.region.oldest()) != oldest_seen_) {
     const auto intact = [&](BlockRun run) { return region.leading_members(run) == run.count; };
     if (!std::ranges::all_of(plan_, intact)) give_up_plan();
   }
-  while (room() > 0) {
-    const BlockRun choice = planner_->choose(lacking_, room());
+  while (room(batch_blocks) > 0) {
+    const BlockRun choice = planner_->choose(lacking_, room(batch_blocks));
     const BlockRun in_region = prefix(choice, region.leading_members(choice));
     if (in_region.empty()) return;
     add_to_plan(in_region, false);

@@ -37,8 +37,9 @@ class Download {
   // Planned or lacking.
   [[nodiscard]] BlockSet unsent() const;
 
-  // Brings the plan up to date with the region.
-  void refresh();
+  // Brings the plan up to date with the region. Blocks that are about to be sent may fill it to
+  // `batch_blocks`, even past the read-ahead window.
+  void refresh(uint32_t batch_blocks = 0);
   // After refresh(): whether only the disk can fill the plan, which makes this a frontrunner.
   [[nodiscard]] bool hungry() const;
   // What it would have the disk read; and planning that read, which puts it in the region.
@@ -56,7 +57,7 @@ class Download {
 
  private:
   [[nodiscard]] bool may_plan() const { return !lacking_.empty() && allowance_ > 0; }
-  [[nodiscard]] uint32_t room() const;
+  [[nodiscard]] uint32_t room(uint32_t batch_blocks = 0) const;
   void add_to_plan(BlockRun run, bool from_disk);
   void give_up_plan();
 

@@ -44,7 +44,7 @@ void FileSchedule::leave(DownloadId id) {
 
 std::optional<FileSchedule::Pick> FileSchedule::next(DownloadId id, uint32_t max_count) {
   Download& download = downloads_.at(id);
-  download.refresh();
+  download.refresh(download.need() == Demand::Need::kHashes ? 0 : max_count);
   std::optional<Pick> pick;
   for (const BlockRun planned : download.plan()) {
     const BlockRun ready = ready_part(download, prefix(planned, max_count));

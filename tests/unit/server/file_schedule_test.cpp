@@ -189,6 +189,19 @@ TEST_CASE("a block in memory waits for its hash, but not for the disk") {
   CHECK(scene.schedule.next(id, 100).value().run == run);
 }
 
+TEST_CASE("a fast download takes a whole batch of what is in memory, and no more is read for it") {
+  const uint32_t batch = 3 * Scene::kBlocksPerCell;
+  Scene cached("####");
+  CHECK(cached.schedule.next(cached.join("####"), batch).value().run == BlockRun{0, batch});
+
+  Scene cold("....");
+  const DownloadId id = cold.join("####");
+  CHECK_FALSE(cold.schedule.next(id, batch).has_value());
+  cold.schedule.review(id);
+  CHECK(uint64_t{cold.read().count} * kMinBlockBytes <= ReadAhead::kUsualBytes);
+  CHECK_FALSE(cold.schedule.take_read(cold.now).has_value());
+}
+
 TEST_CASE("read-ahead doubles once for each wait, and ebbs while there is none") {
   ReadAhead read_ahead;
   for (int wait = 0; wait < 3; ++wait) {
