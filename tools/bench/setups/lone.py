@@ -1,7 +1,7 @@
 """One client on loopback takes a cached file to a verified, synced copy."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import median
 
@@ -15,6 +15,26 @@ from ..servers import Server, serve
 FILE_BYTES = GIB
 RATIO_TARGET = 0.6
 PEER = "curl, sync and openssl dgst from nginx"
+DISK = "dd alone, direct and synced"
+
+
+def _remove(copy: Path) -> None:
+    copy.unlink()
+    run(["sync", copy.parent])  # Or the next download would pay for freeing this one's blocks.
+
+
+def _write_locally(file: Path, copy: Path) -> float:
+    """Returns the seconds that the disk alone takes, which tell whether it allows the target."""
+    seconds = seconds_to_run(["fallocate", "--length", str(file.stat().st_size), copy],
+                             ["dd", f"if={file}", f"of={copy}", "bs=4M", "oflag=direct",
+                              "conv=notrunc,fsync", "status=none"])
+    _remove(copy)
+    return seconds
+
+
+def _times(seconds: Sequence[float]) -> dict[str, Figure]:
+    return {"seconds": Figure(median(seconds)), "fastest": Figure(min(seconds)),
+            "slowest": Figure(max(seconds))}
 
 
 def _download(server: Server, file: Path, copy: Path, *commands: Command) -> tuple[float, float]:
@@ -23,19 +43,20 @@ def _download(server: Server, file: Path, copy: Path, *commands: Command) -> tup
     seconds = seconds_to_run(*commands)
     cpu_seconds = server.cpu_seconds() - cpu_before
     run(["cmp", file, copy])
-    copy.unlink()
-    run(["sync", copy.parent])  # Or the next download would pay for freeing this one's blocks.
+    _remove(copy)
     return seconds, cpu_seconds * GIB / file.stat().st_size
 
 
 def measure(lab: Lab) -> Iterator[Row]:
     size_bytes = FILE_BYTES // lab.options.shrink
     samples: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    disk_seconds = []
     with (lab.random_file(size_bytes) as file, lab.folder(size_bytes) as downloads,
           new_host(lab) as host):
         copy = downloads / file.name
         for repeat in range(1, lab.options.repeats + 1):
             lab.progress(f"lone: round {repeat} of {lab.options.repeats}")
+            disk_seconds.append(_write_locally(file, copy))
             if "nginx" in lab.options.servers:
                 with serve(lab, host, "nginx", file.parent) as server:
                     samples[PEER].append(_download(
@@ -47,11 +68,12 @@ def measure(lab: Lab) -> Iterator[Row]:
                     for case in ("circus-get, hashes not yet stored", "circus-get, hashes stored"):
                         samples[case].append(_download(server, file, copy, command))
 
+    peer_seconds = median(taken for taken, _ in samples[PEER]) if PEER in samples else None
     for case, runs in samples.items():
         seconds, cpu_seconds = zip(*runs)
-        figures = {"seconds": Figure(median(seconds)), "fastest": Figure(min(seconds)),
-                   "slowest": Figure(max(seconds)), "server CPU s/GiB": Figure(median(cpu_seconds))}
-        if case != PEER and PEER in samples:
-            peer_seconds = median(taken for taken, _ in samples[PEER])
+        figures = _times(seconds) | {"server CPU s/GiB": Figure(median(cpu_seconds))}
+        if case != PEER and peer_seconds:
             figures["ratio"] = Figure(median(seconds) / peer_seconds, at_most=RATIO_TARGET)
         yield Row(case, figures)
+    ratio = {"ratio": Figure(median(disk_seconds) / peer_seconds)} if peer_seconds else {}
+    yield Row(DISK, _times(disk_seconds) | ratio)
