@@ -179,6 +179,7 @@ Result<> serve(const Settings& settings) {
   if (!inputs) return fail(inputs.error());
   auto store = open_hash_store(settings);
   if (!store) return fail(store.error());
+  if (auto prepared = PageCache::prepare(); !prepared) return prepared;
   interruptible.reset();
   Daemon daemon(settings, std::move(inputs->folder), std::move(*store));
   if (auto started = daemon.start(std::move(inputs->secrets)); !started) return started;

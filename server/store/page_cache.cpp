@@ -19,6 +19,7 @@ namespace circus {
 namespace {
 
 constexpr long kCachestatCall = 451;  // Newer than Debian 12's headers.
+constexpr const char* kNullDevice = "/dev/null";
 constexpr uint64_t kSectorBytes = 512;
 // The kernel evicts neighbouring pages together, so one byte stands for this many.
 constexpr uint64_t kSampleStrideBytes = 64 * kKiB;
@@ -62,7 +63,17 @@ rusage thread_usage() {
   return usage;
 }
 
+const Descriptor& nowhere() {
+  static const Descriptor null_device(open(kNullDevice, O_WRONLY | O_CLOEXEC));
+  return null_device;
+}
+
 }  // namespace
+
+Result<> PageCache::prepare() {
+  if (!nowhere()) return fail_errno("open", kNullDevice);
+  return {};
+}
 
 PageCache::PageCache(int fd, uint64_t file_bytes) : fd_(fd) {
   posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM);
@@ -132,9 +143,8 @@ void PageCache::request(ByteRange range) const {
 }
 
 Result<> PageCache::await(ByteRange range, std::string_view name) const {
-  static const Descriptor nowhere(open("/dev/null", O_WRONLY | O_CLOEXEC));
   for (auto offset = static_cast<off_t>(range.offset); offset < static_cast<off_t>(range.end());) {
-    const ssize_t count = sendfile(nowhere.get(), fd_, &offset, range.end() - offset);
+    const ssize_t count = sendfile(nowhere().get(), fd_, &offset, range.end() - offset);
     if (count == 0) return fail_errno("read", name, ENODATA);
     if (count < 0 && errno != EINTR) return fail_errno("read", name);
   }

@@ -21,6 +21,9 @@ class PageCache {
     kTouch,         // Read a byte and see whether the thread slept. Only off the loop.
   };
 
+  // Opens what await() needs. Call it at the start, since later no descriptor may be free.
+  static Result<> prepare();
+
   // Also turns the kernel's read-ahead off, since the scheduler decides what is read. May block.
   PageCache(int fd, uint64_t file_bytes);
 

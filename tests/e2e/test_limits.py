@@ -9,6 +9,7 @@ import pytest
 
 from support.content import MIB, content, publish
 from support.daemon import dial, stall
+from support.page_cache import evict
 from support.programs import wait_until
 
 HEALTH = "/.circus/health"
@@ -94,6 +95,7 @@ def test_running_out_of_descriptors_is_survived(start_server, served, io):
         server.wait_for_log("turning clients away: Too many open files")
         inside.request("GET", "/other")
         assert inside.getresponse().status == 503
+        evict(served / "file")  # The server's first read from the disk comes now.
         assert under_way.read() == data
 
     def serves_again():

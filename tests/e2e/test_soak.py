@@ -114,10 +114,11 @@ def held_by(server):
                and server.metric("circus_downloads") == server.metric("circus_swarms") == 0,
                "the server to be idle")
     process = pathlib.Path(f"/proc/{server.process.pid}")
-    descriptors = 0
+    descriptors = []
     for entry in (process / "fd").iterdir():
         with contextlib.suppress(FileNotFoundError):
-            descriptors += not os.readlink(entry).startswith(str(server.folder))
+            if not (target := os.readlink(entry)).startswith(str(server.folder)):
+                descriptors.append(target)
     return descriptors, int(re.search(r"RssAnon:\s*(\d+)", (process / "status").read_text())[1])
 
 
@@ -144,6 +145,7 @@ def test_no_wrong_file_no_hang_and_no_growth(start_server, served, small_disk):
             held.append(held_by(site.steady))
     print(f"exit codes {dict(codes)}, faults {dict(site.faults)}, descriptors and KiB {held}")
 
-    wait_until(lambda: held_by(site.steady)[0] <= held[0][0], "the descriptors to be closed")
+    wait_until(lambda: len(held_by(site.steady)[0]) <= len(held[0][0]),
+               "the descriptors to be closed")
     if not is_sanitized():  # Their own records grow by design, and they find leaks.
         assert held[1][1] < held[0][1] + 8 * 1024
