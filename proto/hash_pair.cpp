@@ -26,6 +26,13 @@ alignas(16) constexpr std::array<uint32_t, 64> kRoundConstants = {
 constexpr std::array<uint32_t, 8> kInitialState = {0x6A09E667, 0xBB67AE85, 0x3C6EF372, 0xA54FF53A,
                                                    0x510E527F, 0x9B05688C, 0x1F83D9AB, 0x5BE0CD19};
 
+// ThreadSanitizer would spend most of a program's time on the lanes, which no other thread sees.
+#ifdef __SANITIZE_THREAD__
+constexpr bool kThreadSanitized = true;
+#else
+constexpr bool kThreadSanitized = false;
+#endif
+
 bool has_sha_instructions() {
   unsigned int eax = 0;
   unsigned int ebx = 0;
@@ -118,7 +125,7 @@ std::array<Hash, 2> hash_interleaved(std::string_view first, std::string_view se
 std::array<Hash, 2> sha256_pair(std::string_view first, std::string_view second) {
   assert(first.size() == second.size() && first.size() % kHashChunkBytes == 0);
 #ifdef __x86_64__
-  static const bool interleave = has_sha_instructions();
+  static const bool interleave = !kThreadSanitized && has_sha_instructions();
   if (interleave) return hash_interleaved(first, second);
 #endif
   return {sha256(first), sha256(second)};
