@@ -240,8 +240,10 @@ void configuration(std::string_view input) {
 void units(std::string_view input) {
   if (const auto bytes = parse_bytes(input)) {
     const auto rate = parse_rate(std::string(input) + "/s");
-    const bool may_read_as_bits = trim(input).ends_with('b');
-    require((rate ? *rate == *bytes : may_read_as_bits) && !format_bytes(*bytes).empty());
+    const std::string_view text = trim(input);
+    const bool reads_as_bits =
+        text.size() > 1 && text.back() == 'b' && std::isupper(text[text.size() - 2] & 0xff) != 0;
+    require((reads_as_bits ? !rate : rate && *rate == *bytes) && !format_bytes(*bytes).empty());
   }
   if (const auto time = parse_duration(input)) {
     require(*time >= 0s && !format_duration(*time).empty());
