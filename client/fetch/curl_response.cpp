@@ -91,8 +91,11 @@ Setback curl_setback(CURL* easy, CURLcode code, const char* error_text, bool has
             .may_pass = false};
   }
   switch (code) {
-    case CURLE_PEER_FAILED_VERIFICATION:
     case CURLE_SSL_CACERT_BADFILE:
+      return {.error = {Fault::kCertificate, detail,
+                        "That file must be readable, and hold certificates in PEM form."},
+              .may_pass = false};
+    case CURLE_PEER_FAILED_VERIFICATION:
       return {.error = {Fault::kCertificate, detail, certificate_advice(detail, has_ca_file)},
               .may_pass = false};
     case CURLE_UNSUPPORTED_PROTOCOL:

@@ -186,6 +186,7 @@ def test_advice_fits_the_cause(start_server, start_nginx, scratch):
     url = start_server(*Certificate.create(scratch, "server").flags).url("f")
     other = Certificate.create(scratch, "other")
     assert "--cacert" not in said(url, exits.CERTIFICATE, "--cacert", other.chain)
+    assert "in PEM form" in said(url, exits.CERTIFICATE, "--cacert", other.key)
 
 
 @pytest.mark.parametrize("how", ["token", "header", "url"])
