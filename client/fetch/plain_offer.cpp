@@ -1,8 +1,8 @@
 #include "client/fetch/plain_offer.h"
 
-#include "client/fetch/url_secrets.h"
 #include "client/fetch/web_page.h"
 #include "proto/text.h"
+#include "proto/url_secrets.h"
 #include "proto/wire.h"
 
 namespace circus {

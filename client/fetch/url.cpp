@@ -5,9 +5,9 @@
 #include <algorithm>
 #include <memory>
 
-#include "client/fetch/url_secrets.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
+#include "proto/url_secrets.h"
 
 namespace circus {
 namespace {

@@ -5,12 +5,12 @@
 
 #include <cstdio>
 
-#include "client/fetch/url_secrets.h"
 #include "client/get/exit_code.h"
 #include "client/ui/option_values.h"
 #include "client/ui/peer_options.h"
 #include "common/units.h"
 #include "proto/text.h"
+#include "proto/url_secrets.h"
 
 namespace circus {
 namespace {

@@ -20,7 +20,7 @@ constexpr const char* kExamples = R"(Examples:
 Signals:
   SIGHUP   Reload the certificate and the tokens, and reopen the access log
   SIGUSR1  The same
-  SIGTERM  Stop once the downloads under way have finished, within --drain-time
+  SIGTERM  Stop once the responses under way have ended, within --drain-time
   SIGINT   Stop now
 
 Exit codes:

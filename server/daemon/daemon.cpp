@@ -68,10 +68,8 @@ class Daemon {
     server_ = std::move(*server);
     use(secrets);
     if (auto opened = reopen_access_log(); !opened) return opened;
-    if (settings_.access_log != "-") {
-      const auto hidden = check_private(settings_.access_log, files_.folder());
-      if (!hidden) log_warning(hidden.error().message);
-    }
+    if (settings_.access_log != "-") warn_if_served(settings_.access_log);
+    warn_if_served(settings_.state_folder);
     auto listeners = activated_sockets();
     const bool activated = listeners && !listeners->empty();
     if (listeners && !activated) listeners = open_listeners(settings_);
@@ -111,6 +109,11 @@ class Daemon {
                          settings_.server.threads == 1 ? "" : "s"));
   }
 
+  void warn_if_served(const std::string& path) const {
+    const auto hidden = check_private(path, files_.folder());
+    if (!hidden) log_warning(hidden.error().message);
+  }
+
   void use(Secrets& secrets) {
     if (secrets.tls) server_->use_tls(std::move(*secrets.tls));
     if (secrets.tokens) gateway_.require(std::move(*secrets.tokens));
@@ -131,6 +134,11 @@ class Daemon {
     log_info(errors.empty() ? "reloaded; a change to the settings themselves needs a restart"
                             : "reloaded in part");
     notify_service_manager("READY=1");
+    // Afterwards and on the pool, so that a hung disk cannot keep a revoked token alive.
+    files_.pool().submit([this] {
+      warn_if_served(settings_.tls_key);
+      warn_if_served(settings_.token_file);
+    });
   }
 
   // On the pool, so that a slow disk cannot keep signals waiting.

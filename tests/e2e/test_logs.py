@@ -38,6 +38,14 @@ def test_each_request_has_a_line_that_says_how_it_ended(start_server, served, lo
     assert cut[-1] == "cut" and int(cut[3]) < 8 * MIB
 
 
+def test_a_token_in_a_query_is_not_logged(start_server, log):
+    start_server("--access-log", log).request(
+        "GET", "/file?access_token=sesame&x=1", {"Referer": "http://host/?token=sesame"})
+    [(_, request, _, _, referer, _, _)] = fields(log, 1)
+    assert (request, referer) == ("GET /file?access_token=***&x=1 HTTP/1.1",
+                                  "http://host/?token=***")
+
+
 def test_no_request_forges_a_line_or_a_field(start_server, log):
     server = start_server("--access-log", log, "--threads", 1)
     for request in [b'GET /a%0A"b\\ HTTP/1.0\r\nUser-Agent: " 200 \xff\t\r\n\r\n',
@@ -81,6 +89,10 @@ def test_a_log_that_clients_could_download_is_warned_of(start_server, served):
     served.chmod(0o777)
     server = start_server("--access-log", served / "log")
     assert "warning: clients could download" in server.log
+
+
+def test_hashes_that_clients_could_download_are_warned_of(start_server, served):
+    assert f"could download {served}/state" in start_server(state=served / "state").log
 
 
 def test_a_stalled_reader_costs_lines_and_nothing_else(start_server, served):

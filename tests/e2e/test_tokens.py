@@ -88,6 +88,14 @@ def test_a_bad_file_keeps_it_from_starting_and_is_not_quoted(served, downloads, 
     assert cause in said and "s3cret" not in said
 
 
+def test_a_reload_warns_of_tokens_that_have_moved_into_the_served_folder(start_server, served,
+                                                                         tokens):
+    server = start_server("--token-file", tokens)
+    tokens.symlink_to(tokens.rename(served / "tokens"))
+    reload(server)
+    server.wait_for_log(f"clients could download {tokens}")
+
+
 def test_a_reload_revokes_on_open_connections_and_survives_a_bad_file(start_server, tokens):
     server = start_server("--token-file", tokens)
     connection = server.connect()

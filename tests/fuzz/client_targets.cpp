@@ -8,7 +8,6 @@
 #include "client/fetch/plain_offer.h"
 #include "client/fetch/stream_reader.h"
 #include "client/fetch/url.h"
-#include "client/fetch/url_secrets.h"
 #include "client/fetch/web_page.h"
 #include "client/get/checksum_list.h"
 #include "client/get/orders.h"
@@ -20,6 +19,7 @@
 #include "proto/listing.h"
 #include "proto/swarm_frames.h"
 #include "proto/text.h"
+#include "proto/url_secrets.h"
 #include "tests/fuzz/target.h"
 
 namespace circus::fuzz {

@@ -2,7 +2,7 @@
 
 #include <doctest/doctest.h>
 
-#include "client/fetch/url_secrets.h"
+#include "proto/url_secrets.h"
 
 namespace circus {
 

@@ -1,4 +1,4 @@
-#include "client/fetch/url_secrets.h"
+#include "proto/url_secrets.h"
 
 #include <algorithm>
 
