@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <unordered_map>
 
 #include "proto/text.h"
 #include "proto/url_path.h"
@@ -11,51 +12,59 @@ namespace {
 
 struct ContentType {
   std::string_view type;
-  std::string_view endings;  // Each between spaces.
+  std::string_view endings;  // With spaces between them.
 };
 
 constexpr auto kContentTypes = std::to_array<ContentType>({
-    {"application/gzip", " gz tgz "},
-    {"application/json", " json "},
-    {"application/pdf", " pdf "},
-    {"application/vnd.apache.parquet", " parquet "},
-    {"application/vnd.debian.binary-package", " deb "},
-    {"application/wasm", " wasm "},
-    {"application/x-7z-compressed", " 7z "},
-    {"application/x-bittorrent", " torrent "},
-    {"application/x-bzip2", " bz2 "},
-    {"application/x-iso9660-image", " iso "},
-    {"application/x-rpm", " rpm "},
-    {"application/x-tar", " tar "},
-    {"application/x-xz", " xz "},
-    {"application/xhtml+xml", " xhtml "},
-    {"application/xml", " xml "},
-    {"application/zip", " zip "},
-    {"application/zstd", " zst "},
-    {"audio/flac", " flac "},
-    {"audio/mp4", " m4a "},
-    {"audio/mpeg", " mp3 "},
-    {"audio/ogg", " ogg opus "},
-    {"audio/wav", " wav "},
-    {"font/woff2", " woff2 "},
-    {"image/avif", " avif "},
-    {"image/gif", " gif "},
-    {"image/jpeg", " jpg jpeg "},
-    {"image/png", " png "},
-    {"image/svg+xml", " svg "},
-    {"image/tiff", " tif tiff "},
-    {"image/webp", " webp "},
-    {"image/x-icon", " ico "},
-    {"text/css", " css "},
-    {"text/csv", " csv "},
-    {"text/html", " html htm "},
-    {"text/javascript", " js mjs "},
-    {"text/plain; charset=utf-8", " txt md log asc md5 sha1 sha256 sha512 toml yaml yml "},
-    {"video/mp4", " mp4 m4v "},
-    {"video/quicktime", " mov "},
-    {"video/webm", " webm "},
-    {"video/x-matroska", " mkv "},
+    {"application/gzip", "gz tgz"},
+    {"application/json", "json"},
+    {"application/pdf", "pdf"},
+    {"application/vnd.apache.parquet", "parquet"},
+    {"application/vnd.debian.binary-package", "deb"},
+    {"application/wasm", "wasm"},
+    {"application/x-7z-compressed", "7z"},
+    {"application/x-bittorrent", "torrent"},
+    {"application/x-bzip2", "bz2"},
+    {"application/x-iso9660-image", "iso"},
+    {"application/x-rpm", "rpm"},
+    {"application/x-tar", "tar"},
+    {"application/x-xz", "xz"},
+    {"application/xhtml+xml", "xhtml"},
+    {"application/xml", "xml"},
+    {"application/zip", "zip"},
+    {"application/zstd", "zst"},
+    {"audio/flac", "flac"},
+    {"audio/mp4", "m4a"},
+    {"audio/mpeg", "mp3"},
+    {"audio/ogg", "ogg opus"},
+    {"audio/wav", "wav"},
+    {"font/woff2", "woff2"},
+    {"image/avif", "avif"},
+    {"image/gif", "gif"},
+    {"image/jpeg", "jpg jpeg"},
+    {"image/png", "png"},
+    {"image/svg+xml", "svg"},
+    {"image/tiff", "tif tiff"},
+    {"image/webp", "webp"},
+    {"image/x-icon", "ico"},
+    {"text/css", "css"},
+    {"text/csv", "csv"},
+    {"text/html", "html htm"},
+    {"text/javascript", "js mjs"},
+    {"text/plain; charset=utf-8", "txt md log asc md5 sha1 sha256 sha512 toml yaml yml"},
+    {"video/mp4", "mp4 m4v"},
+    {"video/quicktime", "mov"},
+    {"video/webm", "webm"},
+    {"video/x-matroska", "mkv"},
 });
+
+std::unordered_map<std::string_view, std::string_view> types_by_ending() {
+  std::unordered_map<std::string_view, std::string_view> types;
+  for (const auto& [type, endings] : kContentTypes) {
+    for (const std::string_view ending : split(endings, ' ')) types.emplace(ending, type);
+  }
+  return types;
+}
 
 std::string_view name_in(std::string_view path) { return path.substr(path.rfind('/') + 1); }
 
@@ -64,11 +73,10 @@ std::string_view name_in(std::string_view path) { return path.substr(path.rfind(
 std::string_view content_type_for(std::string_view path) {
   const std::string_view name = name_in(path);
   const size_t dot = name.rfind('.');
-  if (dot != std::string_view::npos && name.find(' ', dot) == std::string_view::npos) {
-    const std::string ending = " " + to_lower(name.substr(dot + 1)) + " ";
-    for (const auto& [type, endings] : kContentTypes) {
-      if (endings.find(ending) != std::string_view::npos) return type;
-    }
+  if (dot != std::string_view::npos) {
+    static const auto types = types_by_ending();
+    const auto found = types.find(to_lower(name.substr(dot + 1)));
+    if (found != types.end()) return found->second;
   }
   return "application/octet-stream";
 }
