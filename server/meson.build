@@ -64,4 +64,11 @@ server_lib = static_library('server',
   dependencies: [serving_dep, schedule_dep, cli11_dep, crypto_dep, json_dep, dependency('libsystemd')])
 server_dep = declare_dependency(link_with: server_lib, dependencies: [serving_dep, schedule_dep])
 
-programs += executable('circusd', 'main.cpp', dependencies: server_dep, install: true)
+# The C library's malloc takes a seventh of a small request's time. A sanitizer brings its own.
+allocator_dep = []
+if get_option('b_sanitize') == 'none'
+  allocator_dep = meson.get_compiler('cpp').find_library('mimalloc')
+endif
+
+programs += executable('circusd', 'main.cpp',
+  dependencies: [allocator_dep, server_dep], install: true)

@@ -201,6 +201,7 @@ Result<> serve(const Settings& settings) {
 Result<> run_daemon(const Settings& settings) {
   take_over_signals();
   raise_open_file_limit();
+  decline_huge_pages();
 
   start_logging();
   auto outcome = serve(settings);

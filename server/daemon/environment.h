@@ -21,4 +21,8 @@ void notify_service_manager(const std::string& state);
 // To the hard limit: the usual soft limit of 1,024 would hold few connections.
 void raise_open_file_limit();
 
+// The allocator gives each thread a region of its own. Where huge pages are the default, every
+// worker would hold 2 MiB for its first byte.
+void decline_huge_pages();
+
 }  // namespace circus
