@@ -242,8 +242,8 @@ void ActiveFile::take_read_turn() {
       file_->count_read(bytes);
       used_disk = bytes > 0;
     }
-    if (read->hash && hashes(piece).size() < piece.count) {
-      if (const auto kept = hash_and_keep(piece); !kept) return fail_all(kept.error());
+    if (read->hash) {
+      if (const auto kept = hash_missing(piece); !kept) return fail_all(kept.error());
     }
     const Lock publishing(mutex_);
     note_others_reads();
@@ -278,6 +278,19 @@ void ActiveFile::take_hashing_turn() {
   const Lock publishing(mutex_);
   schedule_.hashing_ended(pick->run);
   wake_all();
+}
+
+Result<> ActiveFile::hash_missing(BlockRun run) {
+  while (!run.empty()) {
+    Lock lock(mutex_);
+    run = after(run, schedule_.hashed_blocks().leading_members(run));
+    const BlockRun missing = prefix(run, schedule_.hashed_blocks().leading_absent(run));
+    lock.unlock();
+    if (missing.empty()) break;
+    if (auto kept = hash_and_keep(missing); !kept) return kept;
+    run = after(run, missing.count);
+  }
+  return {};
 }
 
 Result<> ActiveFile::hash_and_keep(BlockRun run) {

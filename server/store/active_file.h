@@ -82,6 +82,7 @@ class ActiveFile : public std::enable_shared_from_this<ActiveFile> {
   void prepare(bool load_hashes, bool survey);
   void take_read_turn();
   void take_hashing_turn();
+  Result<> hash_missing(BlockRun run);
   Result<> hash_and_keep(BlockRun run);
   void fail_all(Error error);
 

@@ -8,6 +8,7 @@ import pytest
 
 from support import wire
 from support.content import BLOCK, MIB, block_hash, content, publish, root_of
+from support.page_cache import evict
 from support.programs import wait_until
 from support.wire import BlockStream, want
 
@@ -42,6 +43,10 @@ def test_hashes_outlast_a_restart_and_damage_only_has_them_made_anew(start_serve
         store.write_bytes(damaged)
         assert bytes_hashed_by_a_new_run(server, data) == cost
         assert bytes_hashed_by_a_new_run(server, data) == 0
+
+    store.write_bytes(whole[:-1])
+    evict(served / "file")  # Blocks from the disk come several at a time.
+    assert bytes_hashed_by_a_new_run(server, data) == BLOCK
 
     with open(served / "file", "r+b") as file:
         file.write(b"other")
