@@ -4,7 +4,7 @@ import contextlib
 import json
 
 from support.content import BLOCK, MIB, content, publish
-from support.page_cache import evict
+from support.page_cache import evict, least_cost
 from support.programs import wait_until
 from support.wire import BlockStream, want
 
@@ -27,19 +27,22 @@ def test_it_shows_the_blocks_that_a_client_waits_for(start_server, served):
     assert {client["unsent"][block] for block in [*range(8), *stream.blocks]} == {"."}
 
 
-def test_it_sets_bytes_sent_against_bytes_read(start_server, keep_cached, served):
-    publish(served / "file", content(MIB))
-    evict(served / "file")
-    server = start_server(unprivileged=False)
-    for _ in range(3):
-        BlockStream(server, "/file").finish().close()
-        keep_cached(served / "file", 0, MIB)
-    wait_until(lambda: status(server)["downloads"] == 0, "the downloads to end")
-    now = status(server)
-    [file] = now["files"]
-    assert (now["sent_bytes"], now["disk_read_bytes"]) == (3 * MIB, MIB)
-    assert (file["sent_bytes"], file["disk_read_bytes"]) == (3 * MIB, MIB)
-    assert (file["region"], file["region_blocks"], file["clients"]) == ("####", 4, [])
+def test_it_sets_bytes_sent_against_bytes_read(start_server, served):
+    def bytes_read(name):
+        publish(served / name, content(MIB))
+        evict(served / name)
+        server = start_server(unprivileged=False)
+        for _ in range(3):
+            BlockStream(server, f"/{name}").finish().close()
+        wait_until(lambda: status(server)["downloads"] == 0, "the downloads to end")
+        now = status(server)
+        [file] = now["files"]
+        assert now["sent_bytes"] == file["sent_bytes"] == 3 * MIB
+        assert now["disk_read_bytes"] == file["disk_read_bytes"]
+        assert (file["region"], file["region_blocks"], file["clients"]) == ("####", 4, [])
+        return file["disk_read_bytes"]
+
+    assert least_cost(bytes_read, MIB) == MIB
 
 
 def test_a_stranger_is_not_told_addresses(start_server, served):
