@@ -44,7 +44,7 @@ void BlockSource::demand_overdue() {
 }
 
 void BlockSource::prefetch(const FilePtr& file, BlockRun blocks) {
-  if (downloading_.contains(file->id) || link_.lost_since()) return;
+  if (downloading_.contains(file->id) || link_.outage().ongoing()) return;
   for (BlockIndex block = blocks.first; block < blocks.end(); ++block) {
     if (!cache_.holds(file->key(block))) want(file, block, Urgency::kPrefetch);
   }

@@ -11,8 +11,6 @@ namespace {
 
 constexpr Duration kFirstRetryDelay = 25ms;
 constexpr Duration kMaxRetryDelay = 1s;
-// Once the server has been gone for a whole timeout, a call gives it only this long to be back.
-constexpr Duration kTimeoutWhileLost = 2s;
 constexpr Duration kOvertimeStep = 500ms;
 // Programs do not expect EINTR from a file, so a harmless signal must not end a healthy call.
 constexpr Duration kMinWaitBeforeInterrupt = 1s;
@@ -23,11 +21,6 @@ int errno_for(Fault fault) {
   if (fault == kStaleFault) return ESTALE;
   if (fault == Fault::kNotFound) return ENOENT;
   return fault == Fault::kDenied ? EACCES : EIO;
-}
-
-Duration timeout_for_new_call(const Link& link) {
-  const bool long_lost = link.lost_since() && Clock::now() - *link.lost_since() >= link.timeout();
-  return long_lost ? std::min(link.timeout(), kTimeoutWhileLost) : link.timeout();
 }
 
 }  // namespace
@@ -59,7 +52,7 @@ Call::Call(Calls& calls, fuse_req_t request, const Inode& inode, std::string pat
       cues_(inode.cues),
       path_(std::move(path)),
       attempt_(std::move(attempt)),
-      timeout_at_(started_ + timeout_for_new_call(link_)),
+      timeout_at_(link_.outage().deadline(started_, link_.timeout())),
       deadline_timer_(link_.engine(), [this] { check_deadlines(); }),
       retry_timer_(link_.engine(), [this] { this->attempt(); }),
       retry_delay_(kFirstRetryDelay) {}
@@ -104,7 +97,7 @@ void Call::waits_for_server() {
 void Call::set_fallback(Fallback fallback) {
   if (!cues_.eventual_consistency) return;
   fallback_ = std::move(fallback);
-  fallback_at_ = link_.lost_since() ? started_ : started_ + kWaitBeforeFallback;
+  fallback_at_ = link_.outage().ongoing() ? started_ : started_ + kWaitBeforeFallback;
 }
 
 void Call::on_interrupt() {
@@ -117,7 +110,7 @@ void Call::check_deadlines() {
   const Instant now = Clock::now();
   // A large block on a slow link is no reason to give up, as long as nothing has gone wrong.
   if (now >= timeout_at_ && link_.last_setback() < started_ && last_cause_.empty() &&
-      !link_.lost_since() && link_.busy()) {
+      !link_.outage().ongoing() && link_.busy()) {
     timeout_at_ = now + kOvertimeStep;
   }
   const Instant end_at = std::min(timeout_at_, max_time_at_);
@@ -142,7 +135,8 @@ void Call::fall_back() {
 void Call::time_out() {
   const Instant now = Clock::now();
   if (max_time_at_ > now) {
-    say("gave up on /" + path_ + ": " + (last_cause_.empty() ? "no answer in time" : last_cause_));
+    say("gave up on /" + path_ + ": " +
+        (last_cause_.empty() ? "no answer in time" : last_cause_ + " on the last try"));
   }
   std::erase_if(calls_.timed_out_,
                 [now](const auto& each) { return now - each.second >= kSecondCallWithin; });

@@ -42,17 +42,17 @@ void Link::start_requests() {
 bool Link::note_start() { return running_++ == 0; }
 
 void Link::note_answer() {
-  if (lost_since_ && has_answered_) say("the server is back");
+  if (outage_.ongoing() && has_answered_) say("the server is back");
   has_answered_ = true;
-  lost_since_.reset();
+  outage_.note_answer(Clock::now());
 }
 
-void Link::note_end(const std::optional<Setback>& setback) {
+void Link::note_end(const std::optional<Setback>& setback, Instant stuck_since) {
   if (--running_ == 0) window_.note_quiet();
   if (!setback || !setback->may_pass) return;
   last_setback_ = Clock::now();
-  if (setback->error.fault != Fault::kNetwork || lost_since_) return;
-  lost_since_ = last_setback_;
+  if (setback->error.fault != Fault::kNetwork || outage_.ongoing()) return;
+  outage_.note_failure(stuck_since);
   if (has_answered_) say("lost the server: " + setback->error.message);
 }
 

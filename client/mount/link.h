@@ -7,6 +7,7 @@
 #include "client/fetch/engine.h"
 #include "client/fetch/fault.h"
 #include "client/fetch/url.h"
+#include "client/mount/outage.h"
 #include "client/prefetch/link_window.h"
 #include "client/prefetch/request_table.h"
 
@@ -41,9 +42,9 @@ class Link {
   // Returns whether the link was quiet until now.
   bool note_start();
   void note_answer();
-  void note_end(const std::optional<Setback>& setback);
-  // Since when no request has reached the server, if the last one did not.
-  [[nodiscard]] std::optional<Instant> lost_since() const { return lost_since_; }
+  // `stuck_since` is when a request that failed last got anywhere.
+  void note_end(const std::optional<Setback>& setback, Instant stuck_since);
+  [[nodiscard]] const Outage& outage() const { return outage_; }
   [[nodiscard]] Instant last_setback() const { return last_setback_; }
   [[nodiscard]] bool busy() const { return running_ > 0; }
 
@@ -63,7 +64,7 @@ class Link {
   Timer start_timer_{engine_, [this] { start_requests(); }};
   size_t running_ = 0;
   bool has_answered_ = false;
-  std::optional<Instant> lost_since_;
+  Outage outage_;
   Instant last_setback_{};
   bool closed_ = false;
 };

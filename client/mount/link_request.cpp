@@ -20,12 +20,12 @@ LinkRequest::LinkRequest(Link& link, OutgoingRequest request, Handlers handlers)
           [this] { return transfer_->paused(); }) {
   request.headers.push_back(link.affinity_header());
   request.stall_timeout = stall_timer_.timeout();
-  request.new_connection = link.lost_since().has_value();
+  request.new_connection = link.outage().ongoing();
   transfer_.emplace(link.engine(), std::move(request), static_cast<Receiver&>(*this));
 }
 
 LinkRequest::~LinkRequest() {
-  if (transfer_) link_.note_end(std::nullopt);
+  if (transfer_) link_.note_end(std::nullopt, Clock::now());
 }
 
 bool LinkRequest::on_head(const ReceivedHead& head) {
@@ -48,14 +48,20 @@ bool LinkRequest::on_body(std::string_view bytes) {
 }
 
 void LinkRequest::on_end(std::optional<Setback> setback) {
+  end(std::move(setback), answered_ ? Clock::now() : started_);
+}
+
+void LinkRequest::on_stall() {
+  end(stall_setback(answered_, stall_timer_.timeout()), Clock::now() - stall_timer_.timeout());
+}
+
+void LinkRequest::end(std::optional<Setback> setback, Instant stuck_since) {
   if (refusal_) setback = refusal_->setback();
   if (setback_) setback = setback_;
   transfer_.reset();
   stall_timer_.cancel();
-  link_.note_end(setback);
+  link_.note_end(setback, stuck_since);
   std::exchange(handlers_.on_end, nullptr)(std::move(setback));
 }
-
-void LinkRequest::on_stall() { on_end(stall_setback(answered_, stall_timer_.timeout())); }
 
 }  // namespace circus

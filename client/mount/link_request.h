@@ -32,6 +32,7 @@ class LinkRequest final : private Transfer::Receiver {
   bool on_body(std::string_view bytes) override;
   void on_end(std::optional<Setback> setback) override;
   void on_stall();
+  void end(std::optional<Setback> setback, Instant stuck_since);
 
   Link& link_;
   Handlers handlers_;

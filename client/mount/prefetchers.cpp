@@ -77,7 +77,7 @@ void Prefetchers::on_close(const RemoteFile& file, const StreamReadAhead& read_a
 }
 
 void Prefetchers::fetch_successors(const std::string& path) {
-  if (!graph_ || link_.lost_since()) return;
+  if (!graph_ || link_.outage().ongoing()) return;
   for (const std::string& next : graph_->guess(path)) {
     // The kernel will look up each name on the way. A folder's path ends in an empty one.
     for (std::string step = next; !step.empty(); step = parent_path(step)) {
