@@ -43,6 +43,7 @@ Parsed<UrlTarget> parse_url_target(std::string_view target) {
   target = without_authority(target);
   if (!target.starts_with('/')) return malformed("the path does not start with a slash");
   parsed.ends_in_slash = target.ends_with('/');
+  parsed.slashes = static_cast<size_t>(std::ranges::count(target, '/'));
 
   for (const std::string_view encoded : split(target, '/')) {
     const auto name = percent_decode(encoded);

@@ -15,7 +15,8 @@ inline constexpr size_t kMaxPathBytes = 4095;
 struct UrlTarget {
   std::string path;  // Decoded names joined by '/', with none at either end. Empty for the top.
   bool ends_in_slash = false;
-  std::string query;  // Still encoded.
+  size_t slashes = 0;  // As sent, so also those of the cues and empty names that `path` leaves out.
+  std::string query;   // Still encoded.
 
   // The decoded value of a query parameter; empty if it stands without one.
   [[nodiscard]] std::optional<std::string> parameter(std::string_view name) const;

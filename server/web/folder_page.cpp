@@ -1,5 +1,8 @@
 #include "server/web/folder_page.h"
 
+#include <algorithm>
+#include <utility>
+
 #include "common/loop/off_loop.h"
 #include "server/gateway/refusals.h"
 #include "server/web/folder_html.h"
@@ -14,12 +17,25 @@ constexpr uint32_t kBrowserPageEntries = 500;
 // A shorter listing fits the first flight of a new connection as it is.
 constexpr size_t kMinBytesToPack = 8 * kKiB;
 
-// Relative, so that it holds under a proxy's prefix and cannot name another host.
-Task<> redirect_to_slash(Exchange& exchange, const UrlTarget& target) {
-  std::string_view path = exchange.request().target;
-  path = path.substr(0, path.find('?'));
+// Locations are relative, so that they hold under a proxy's prefix and cannot name another host.
+std::string location_with_slash(std::string_view sent) {
+  const std::string_view path = sent.substr(0, sent.find('?'));
   const std::string name = percent_decode(path.substr(path.rfind('/') + 1)).value_or("");
-  std::string location = "./" + percent_encode(name) + "/";
+  return "./" + percent_encode(name) + "/";
+}
+
+// The page's links count on one level of the URL for each folder, which a cue or a doubled slash
+// upsets. Gives nothing if the URL has neither.
+std::optional<std::string> plain_location(const UrlTarget& target) {
+  const std::string from_top = target.path.empty() ? "" : percent_encode(target.path) + "/";
+  const size_t levels = target.slashes - 1;
+  if (std::cmp_equal(levels, std::ranges::count(from_top, '/'))) return std::nullopt;
+  std::string location;
+  for (size_t level = 0; level < levels; ++level) location += "../";
+  return location + from_top;
+}
+
+Task<> redirect(Exchange& exchange, const UrlTarget& target, std::string location) {
   if (!target.query.empty()) location += "?" + target.query;
   ResponseHead head(HttpStatus::kMovedPermanently);
   // The name may be a file's tomorrow, and browsers would remember the redirect for ever.
@@ -84,11 +100,13 @@ Task<> serve_folder(Exchange& exchange, const UrlTarget& target, FolderLister& l
   const HttpRequest& request = exchange.request();
   const auto query = ListingQuery::from(target);
   if (!target.ends_in_slash) {
-    co_await redirect_to_slash(exchange, target);
+    co_await redirect(exchange, target, location_with_slash(request.target));
   } else if (!query) {
     co_await exchange.refuse(HttpStatus::kBadRequest, query.error());
   } else if (asks_for_json(request, target) || request.accepts(kBlockStreamType)) {
     co_await serve_json(exchange, target, *query, lister, pool, device_bytes_per_second);
+  } else if (const auto plain = plain_location(target); plain && is_from_browser(request)) {
+    co_await redirect(exchange, target, *plain);
   } else {
     co_await serve_index(exchange, target, *query, lister, pool);
   }

@@ -51,6 +51,30 @@ def test_sorting_and_filtering_survive_a_visit_to_a_folder(browser, server, serv
     assert browser.texts(NAMES) == ["winter", "été 9", "Été 10"]
 
 
+@pytest.mark.parametrize("typed, plain", [
+    ("a%3Ab/.Hotspot/", "a%3Ab/"), ("a%3Ab//", "a%3Ab/"), (".WholeFile/a%3Ab", "a%3Ab/"),
+    (".MaxTime=5/", "")])
+def test_a_cue_or_a_doubled_slash_does_not_mislead_the_links(browser, server, served, typed, plain):
+    (served / "a:b").mkdir()
+    browser.open(server.url() + typed)
+    assert browser.driver.current_url == server.url() + plain
+    assert browser.find("#status").get_property("href") == server.url() + ".circus/status"
+
+
+def test_no_line_breaks_inside_a_flag(browser, server):
+    browser.open(server.url())
+    assert browser.run("""
+      const code = document.querySelector("#command");
+      const flags = [...code.querySelectorAll(".flag")];
+      code.style.flex = "none";
+      let mostLines = 0;
+      for (let width = 3; width < 60; ++width) {
+        code.style.width = `${width}ch`;
+        mostLines = Math.max(mostLines, ...flags.map(flag => flag.getClientRects().length));
+      }
+      return [flags.map(flag => flag.textContent), mostLines];""") == [["-r", "-d"], 1]
+
+
 def test_the_keyboard_reaches_everything(browser, server, served):
     for name in ["a/x", "b1/inside", "b2/x"]:
         publish(served / name, b"x")

@@ -34,6 +34,18 @@ export function commandFor(url) {
 }
 
 /**
+ * Shows a command so that no line breaks between a flag's dash and its letter.
+ * @param {HTMLElement} element
+ * @param {string} command
+ */
+export function showCommand(element, command) {
+  element.replaceChildren(...command.split(/( )/).map((word) => {
+    if (!/^-\w$/.test(word)) return word;
+    return Object.assign(document.createElement("span"), { className: "flag", textContent: word });
+  }));
+}
+
+/**
  * Copies a command and says so. Works on plain http too, where there is no navigator.clipboard.
  * @param {string} command
  */
@@ -43,7 +55,7 @@ export function copyCommand(command) {
     event.preventDefault();
   };
   const code = document.createElement("code");
-  code.textContent = command;
+  showCommand(code, command);
   const notice = find("#notice");
   notice.replaceChildren(code);
   // Safari copies only while something is selected.

@@ -1,6 +1,6 @@
 // The folder index. Without this script it is a plain table, a page at a time.
 
-import { commandFor, copyCommand } from "./command.js";
+import { commandFor, copyCommand, showCommand } from "./command.js";
 import { find, setText, showProblem } from "./dom.js";
 import { entryOf, firstInOrder, matching } from "./entries.js";
 import { focusRow, focusedRow, showRows, takeServedRows } from "./entry_table.js";
@@ -121,7 +121,7 @@ async function load() {
 }
 
 const command = commandFor(urlOf("./"));
-setText(find("#command"), command);
+showCommand(find("#command"), command);
 find("#copy").onclick = () => copyCommand(command);
 // Set here, so that crawlers do not follow it.
 const topLink = document.querySelector("h1 a");
