@@ -87,8 +87,9 @@ Setback curl_setback(CURL* easy, CURLcode code, const char* error_text, bool has
   if (info<long>(easy, CURLINFO_HTTP_CONNECTCODE) == 407) return proxy_refusal();
   // Its code for this differs between versions, and says nothing of netrc.
   if (detail.starts_with(".netrc ")) {
-    return {.error = {Fault::kLocalFile, detail, "Mend that file, or use --no-netrc."},
-            .may_pass = false};
+    return {
+        .error = {Fault::kLocalFile, detail, "Mend that file, or name another with --netrc-file."},
+        .may_pass = false};
   }
   switch (code) {
     case CURLE_SSL_CACERT_BADFILE:
@@ -106,10 +107,13 @@ Setback curl_setback(CURL* easy, CURLcode code, const char* error_text, bool has
     case CURLE_GOT_NOTHING:
       return {.error = {Fault::kNetwork, "the connection closed without an answer"}};
     case CURLE_COULDNT_CONNECT:
-      // libcurl's text names the host, which may be a proxy, and then buries the cause.
+      // libcurl's text names the host, which may be a proxy, and then buries the cause. If it
+      // tried a kept connection first, the text is about that one.
       if (const auto cause = static_cast<int>(info<long>(easy, CURLINFO_OS_ERRNO)); cause != 0) {
-        return {.error = {Fault::kNetwork,
-                          detail.substr(0, detail.find(" after ")) + ": " + errno_text(cause)}};
+        const size_t time_at = detail.find(" after ");
+        const std::string what =
+            time_at == std::string::npos ? "Failed to connect" : detail.substr(0, time_at);
+        return {.error = {Fault::kNetwork, what + ": " + errno_text(cause)}};
       }
       [[fallthrough]];
     default:

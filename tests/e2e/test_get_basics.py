@@ -4,6 +4,7 @@ import os
 import re
 import socket
 import subprocess
+import threading
 
 import pytest
 
@@ -114,6 +115,21 @@ def test_a_refused_connection(downloads):
     assert done.messages.count("Connection refused") == 3
     assert "secret" not in done.messages + done.output
     assert names_in(downloads) == []
+
+
+def test_a_refusal_after_a_kept_connection_breaks_names_one_cause(downloads):
+    def answer_once(listener):
+        connection, _ = listener.accept()
+        with connection:
+            connection.recv(MIB)
+            connection.sendall(b"HTTP/1.1 302 Found\r\nLocation: g\r\nContent-Length: 0\r\n\r\n")
+            connection.recv(1)  # To close with the rest unread is to reset.
+            listener.shutdown(socket.SHUT_RDWR)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=answer_once, args=[listener], daemon=True).start()
+        done = get("http://%s:%d/f" % listener.getsockname(), "-d", downloads, code=exits.NETWORK)
+    assert "Connection refused" in done.messages and "reset" not in done.messages
 
 
 def test_the_right_root_in_either_case(start_server, served, downloads):

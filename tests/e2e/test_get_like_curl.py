@@ -124,7 +124,7 @@ def test_a_broken_netrc_is_not_blamed_on_the_server(start_site, scratch):
     (scratch / "netrc").write_text('machine a login me password "unclosed\n')
     done = get(start_site().url("f"), "-o", "/dev/null", "--netrc-file", scratch / "netrc",
                code=exits.LOCAL_FILE)
-    assert "--no-netrc" in done.messages and "trying again" not in done.messages
+    assert "--netrc-file" in done.messages and "trying again" not in done.messages
 
 
 def test_a_list_that_is_denied_comes_with_advice(start_web_server):
