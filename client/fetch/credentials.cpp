@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <filesystem>
 
 #include "common/token_file.h"
 #include "proto/text.h"
@@ -13,6 +14,15 @@ namespace {
 constexpr std::array<std::string_view, 6> kReservedHeaders = {
     "accept-encoding", "content-length", "content-type", "if-range", "range", "transfer-encoding"};
 
+constexpr const char* kTwoAuthorizations =
+    "there is more than one authorization; give a token file or a header, not both";
+
+// A pipe can be read only once, and opening it again may wait for ever.
+bool is_ordinary_file(const std::string& path) {
+  std::error_code ignored;
+  return std::filesystem::is_regular_file(path, ignored);
+}
+
 std::string name_of(std::string_view line) {
   return to_lower(line.substr(0, line.find_first_of(":;")));
 }
@@ -22,7 +32,10 @@ std::string name_of(std::string_view line) {
 Result<> Credentials::add_token_file(const std::string& path) {
   const auto tokens = read_token_file(path);
   if (!tokens) return fail(tokens.error());
-  return add_header("Authorization: Bearer " + tokens->front());
+  if (is_authorized()) return fail(kTwoAuthorizations);
+  token_ = tokens->front();
+  if (is_ordinary_file(path)) token_path_ = path;
+  return {};
 }
 
 Result<> Credentials::add_header(std::string_view line) {
@@ -37,17 +50,28 @@ Result<> Credentials::add_header(std::string_view line) {
   if (std::ranges::count(kReservedHeaders, name) > 0) {
     return fail("the header " + name + " cannot be set: downloads depend on it");
   }
-  if (name == "authorization" && std::ranges::count(headers_, name, name_of) > 0) {
-    return fail("there is more than one authorization; give a token file or a header, not both");
-  }
+  if (name == "authorization" && is_authorized()) return fail(kTwoAuthorizations);
   headers_.emplace_back(line);
   return {};
+}
+
+bool Credentials::is_authorized() const {
+  return !token_.empty() || std::ranges::count(headers_, "authorization", name_of) > 0;
+}
+
+std::vector<std::string> Credentials::users_headers() const {
+  if (!token_path_.empty() && is_ordinary_file(token_path_)) {
+    if (const auto tokens = read_token_file(token_path_)) token_ = tokens->front();
+  }
+  std::vector<std::string> lines = headers_;
+  if (!token_.empty()) lines.push_back("Authorization: Bearer " + token_);
+  return lines;
 }
 
 std::vector<std::string> Credentials::headers_for(const Url& url,
                                                   std::vector<std::string> own) const {
   std::vector<std::string> lines;
-  for (const std::string& line : headers_) {
+  for (const std::string& line : users_headers()) {
     const std::string name = name_of(line);
     // Any other header may be a key under a name that we do not know.
     if (!trusts(url) && name != "user-agent") continue;

@@ -16,7 +16,8 @@ class Credentials {
   // Lets everything at this URL's scheme, host and port see them.
   void trust(const Url& url) { origins_.insert(url.origin); }
   [[nodiscard]] bool trusts(const Url& url) const { return origins_.contains(url.origin); }
-  // Takes the first token of a token file.
+  // Takes the first token of a token file. An ordinary file is read again for each request, so
+  // that a token can be replaced under a running client; while it holds none, the last one serves.
   Result<> add_token_file(const std::string& path);
   // "Name: value" as for curl: "Name:" removes a header, and "Name;" sends an empty one.
   // No error quotes the value.
@@ -27,8 +28,13 @@ class Credentials {
                                                      std::vector<std::string> own) const;
 
  private:
+  [[nodiscard]] bool is_authorized() const;
+  [[nodiscard]] std::vector<std::string> users_headers() const;
+
   std::set<std::string> origins_;
   std::vector<std::string> headers_;
+  std::string token_path_;
+  mutable std::string token_;
 };
 
 }  // namespace circus

@@ -72,10 +72,11 @@ int serve(const MountOptions& options, Background* background) {
   if (refused || options.check_only) {
     file_system.close();
     if (!refused) return 0;
-    const char* const hint =
-        refused->fault == Fault::kNotFound ? ". The URL must name a folder." : "";
-    return complain("cannot mount " + options.url.shown + ": " + refused->message + hint,
-                    exit_code_for(refused->fault));
+    std::string message = "cannot mount " + options.url.shown + ": " + refused->message;
+    const std::string_view advice =
+        refused->fault == Fault::kNotFound ? "The URL must name a folder." : refused->advice;
+    if (!advice.empty()) message.append(". ").append(advice);
+    return complain(message, exit_code_for(refused->fault));
   }
   const auto channel = KernelChannel::mount(engine, file_system, options);
   if (!channel) {

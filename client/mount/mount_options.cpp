@@ -96,7 +96,10 @@ Result<std::string> default_cache_folder(const Url& url) {
   return home + "/.cache/circus/" + name;
 }
 
-Result<> complete(MountOptions& options, const std::string& url, const std::string& token_file) {
+Result<> complete(MountOptions& options, const std::string& url) {
+  if (options.mount_point.starts_with("http://") || options.mount_point.starts_with("https://")) {
+    return fail("the URL comes first, and then the mount point");
+  }
   if (auto taken = take_url(url, options); !taken) return taken;
   auto mount_point = parse_absolute_path(options.mount_point);
   if (!mount_point) return fail("MOUNTPOINT: " + mount_point.error().message);
@@ -109,12 +112,13 @@ Result<> complete(MountOptions& options, const std::string& url, const std::stri
   for (const std::string& path : {options.engine.ca_file, options.engine.netrc_file}) {
     if (!path.empty() && access(path.c_str(), R_OK) != 0) return fail_errno("read", path);
   }
-  return token_file.empty() ? Result<>() : options.engine.credentials.add_token_file(token_file);
+  if (options.token_file.empty()) return {};
+  return options.engine.credentials.add_token_file(options.token_file);
 }
 
 void add_cache_and_time_options(CLI::App& app, MountOptions& options) {
   add_value(app, "--cache-dir", "DIR", options.cache_folder, parse_absolute_path,
-            "Keep blocks here, not in ~/.cache/circus");
+            "Keep blocks here, not under ~/.cache (root: /var/cache)");
   add_value(app, "--cache-size", "SIZE", options.cache_bytes, parse_cache_size,
             "Most bytes to keep there (10G)");
   add_value(app, "--refresh", "TIME", options.refresh, parse_duration,
@@ -154,7 +158,6 @@ int refuse_command(std::string_view reason) {
 std::variant<MountOptions, int> parse_mount_command(const std::vector<std::string>& arguments) {
   MountOptions options;
   std::string url;
-  std::string token_file;
 
   CLI::App app("Shows a folder of a Circus server as a local, read-only folder.\n", "circus-mount");
   app.footer(std::string(kMountFooter));
@@ -172,7 +175,7 @@ std::variant<MountOptions, int> parse_mount_command(const std::vector<std::strin
   add_cache_and_time_options(app, options);
   add_value(app, "--cacert", "FILE", options.engine.ca_file, parse_absolute_path,
             "Trust these certificates, not the system's");
-  add_value(app, "--token-file", "FILE", token_file, parse_path,
+  add_value(app, "--token-file", "FILE", options.token_file, parse_absolute_path,
             "Send the access token that is in FILE");
   add_value(app, "--netrc-file", "FILE", options.engine.netrc_file, parse_absolute_path,
             "Take passwords from FILE, not ~/.netrc");
@@ -196,7 +199,7 @@ std::variant<MountOptions, int> parse_mount_command(const std::vector<std::strin
     return refuse_command(error.what());
   }
   if (app.count("-o") > 0) return refuse_command("-o cannot be joined to another flag");
-  if (const auto completed = complete(options, url, token_file); !completed) {
+  if (const auto completed = complete(options, url); !completed) {
     return refuse_command(completed.error().message);
   }
   return options;

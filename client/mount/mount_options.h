@@ -25,6 +25,7 @@ struct MountOptions {
   bool foreground = false;
   bool check_only = false;  // Do everything but mount.
 
+  std::string token_file;
   std::string cache_folder;
   uint64_t cache_bytes = 10 * kGiB;
   Duration refresh = 5s;

@@ -40,6 +40,7 @@ Result<> check_nothing_is_hidden(const MountOptions& options, const std::string&
   for (const auto& [path, what, flag] :
        {Needed{options.cache_folder, "the cache folder", "--cache-dir"},
         Needed{options.engine.ca_file, "the file of certificates", "--cacert"},
+        Needed{options.token_file, "the token file", "--token-file"},
         Needed{netrc_in_use(options.engine), "the netrc file", "--netrc-file"}}) {
     if (!leads_through(path, mount_point)) continue;
     return fail(std::string(what) + " would be hidden under " + printable(mount_point) +

@@ -1,12 +1,14 @@
 """Starting circus-mount: by hand, from fstab, and without privileges."""
 
+import errno
+import os
 import shutil
 
 import pytest
 
 from support.content import publish
-from support.daemon import Certificate, run
-from support.mount import CIRCUS_MOUNT, is_mounted
+from support.daemon import Certificate, reload, run
+from support.mount import CIRCUS_MOUNT, error_of, is_mounted
 from support.programs import NOBODY, wait_until
 
 
@@ -60,6 +62,7 @@ def test_bad_options_and_places_are_reported(refusal, start_server, scratch, mou
     assert "-o cannot be joined" in refusal(url, "-fo", "allow_other", code=2)
     assert f"cannot mount on {mount_point}: fuse: unknown option" in refusal(
         url, "-o", "allow_other=maybe", code=1)
+    assert "the URL comes first" in run(CIRCUS_MOUNT, mount_point, url, code=2).stderr.decode()
     assert "at least 1M" in refusal(url, "-o", "cache_size=10", code=2)
     assert "No such file or directory" in refusal(url, path=scratch / "absent", code=1)
     assert "Not a directory" in refusal(url, "--cache-dir", "/dev/null/cache", code=3)
@@ -67,10 +70,10 @@ def test_bad_options_and_places_are_reported(refusal, start_server, scratch, mou
 
 def test_it_does_not_mount_over_what_it_reads(refusal, start_server, scratch, mount_point):
     url = start_server().url("")
-    publish(mount_point / "file", b"")
+    publish(mount_point / "file", b"x")
     (mount_point / "way-out").symlink_to(scratch)
     for flag, name in (("--cache-dir", "cache"), ("--cache-dir", "way-out/cache"),
-                       ("--cacert", "file"), ("--netrc-file", "file")):
+                       ("--cacert", "file"), ("--netrc-file", "file"), ("--token-file", "file")):
         assert f"hidden under {mount_point}; name another with {flag}" in refusal(
             url, flag, mount_point / name, code=1)
     assert "the netrc file would be hidden" in refusal(url, code=1, env={"HOME": str(mount_point)})
@@ -98,8 +101,29 @@ def test_tokens_and_tls(refusal, start_server, start_mount, served, scratch):
     trust = ("--cacert", certificate.chain)
     assert "certificate" in refusal(server.url(), "--token-file", scratch / "right", code=5)
     assert "token" in refusal(server.url(), *trust, "--token-file", scratch / "wrong", code=6)
+    assert "with --token-file" in refusal(server.url(), *trust, code=6)
     mount = start_mount(server, *trust, "--token-file", scratch / "right")
     assert (mount / "file").read_bytes() == b"hello"
+
+
+def test_a_running_mount_takes_a_new_token(start_server, served, scratch, mount_point):
+    for name in "abc":
+        publish(served / name, name.encode())
+    for name in ("accepted", "token"):
+        publish(scratch / name, b"old\n")
+    server = start_server("--token-file", scratch / "accepted")
+    run(CIRCUS_MOUNT, server.url(), mount_point, "--cache-dir", "cache", "--token-file", "token",
+        "--refresh", "1h", "--no-folder-prefetch", cwd=scratch)
+    publish(scratch / "accepted", b"new\n")
+    reload(server)
+    assert error_of((mount_point / "a").read_bytes) == errno.EACCES
+    publish(scratch / "token", b"new\n")
+    assert (mount_point / "a").read_bytes() == b"a"
+    publish(scratch / "token", b"")
+    assert (mount_point / "b").read_bytes() == b"b"
+    (scratch / "token").unlink()
+    os.mkfifo(scratch / "token")
+    assert (mount_point / "c").read_bytes() == b"c"
 
 
 def test_a_second_mount_cannot_have_the_same_cache(refusal, start_server, start_mount, served):
