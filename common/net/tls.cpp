@@ -1,5 +1,7 @@
 #include "common/net/tls.h"
 
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <sys/socket.h>
@@ -17,6 +19,9 @@ namespace circus {
 namespace {
 
 constexpr size_t kStagingBytes = 64 * kKiB;
+// OpenSSL copies what it encrypts to a few bytes past the start of its own buffer, and both buffers
+// start on a page. AMD's Zen 3 copies many times slower between such near places in two pages.
+constexpr size_t kStagingOffset = 2 * kKiB;
 constexpr const char* kTls12Ciphers = "ECDHE+AESGCM:ECDHE+CHACHA20";
 constexpr const char* kTls13Ciphers =
     "TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384:TLS_CHACHA20_POLY1305_SHA256";
@@ -73,7 +78,12 @@ class TlsTransport final : public Transport {
   Attempt send_file(int file, ByteRange range) override {
     // OpenSSL falls back from kernel TLS silently, so each connection has to be asked.
     const bool in_kernel = BIO_get_ktls_send(SSL_get_wbio(session_.get()));
-    return in_kernel ? send_file_in_kernel(file, range) : send_file_staged(file, range);
+    if (in_kernel) return send_file_in_kernel(file, range);
+    // Each record is a write of its own, and would otherwise be a burst and a wake-up of its own.
+    cork(true);
+    const Attempt attempt = send_file_staged(file, range);
+    cork(false);
+    return attempt;
   }
 
   // Without the closing alert, a client cannot tell a response of no stated length from a cut one.
@@ -87,6 +97,11 @@ class TlsTransport final : public Transport {
   }
 
  private:
+  void cork(bool on) {
+    const int value = on ? 1 : 0;
+    setsockopt(SSL_get_fd(session_.get()), IPPROTO_TCP, TCP_CORK, &value, sizeof value);
+  }
+
   Attempt send_file_in_kernel(int file, ByteRange range) {
     clear_errors();
     const auto count =
@@ -98,16 +113,17 @@ class TlsTransport final : public Transport {
   // What was staged goes out first and whole, since a write that stopped must be repeated as it
   // was. The result can therefore cover more than a range that has shrunk since.
   Attempt send_file_staged(int file, ByteRange range) {
-    staging_.resize(kStagingBytes);
+    staging_.resize(kStagingOffset + kStagingBytes);
+    char* const stage = staging_.data() + kStagingOffset;
     size_t done = 0;
     while (done < range.size) {
       if (staged_.empty()) {
         const ssize_t count =
-            pread(file, staging_.data(), std::min<uint64_t>(kStagingBytes, range.size - done),
+            pread(file, stage, std::min<uint64_t>(kStagingBytes, range.size - done),
                   static_cast<off_t>(range.offset + done));
         if (count < 0) return {done, Attempt::Stop::kFailed, errno};
         if (count == 0) return {done, Attempt::Stop::kFileEnded};
-        staged_ = {staging_.data(), static_cast<size_t>(count)};
+        staged_ = {stage, static_cast<size_t>(count)};
       }
       const Attempt attempt = send(staged_, false);
       staged_.remove_prefix(attempt.bytes);
