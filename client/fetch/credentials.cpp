@@ -59,7 +59,7 @@ bool Credentials::is_authorized() const {
   return !token_.empty() || std::ranges::count(headers_, "authorization", name_of) > 0;
 }
 
-std::vector<std::string> Credentials::users_headers() const {
+std::vector<std::string> Credentials::headers_with_token() const {
   if (!token_path_.empty() && is_ordinary_file(token_path_)) {
     if (const auto tokens = read_token_file(token_path_)) token_ = tokens->front();
   }
@@ -70,11 +70,12 @@ std::vector<std::string> Credentials::users_headers() const {
 
 std::vector<std::string> Credentials::headers_for(const Url& url,
                                                   std::vector<std::string> own) const {
+  const bool trusted = trusts(url);
   std::vector<std::string> lines;
-  for (const std::string& line : users_headers()) {
+  for (const std::string& line : trusted ? headers_with_token() : headers_) {
     const std::string name = name_of(line);
     // Any other header may be a key under a name that we do not know.
-    if (!trusts(url) && name != "user-agent") continue;
+    if (!trusted && name != "user-agent") continue;
     std::erase_if(own, [&name](const std::string& ours) { return name_of(ours) == name; });
     lines.push_back(line);
   }

@@ -29,7 +29,7 @@ class Credentials {
 
  private:
   [[nodiscard]] bool is_authorized() const;
-  [[nodiscard]] std::vector<std::string> users_headers() const;
+  [[nodiscard]] std::vector<std::string> headers_with_token() const;
 
   std::set<std::string> origins_;
   std::vector<std::string> headers_;
