@@ -42,8 +42,7 @@ void Link::start_requests() {
 bool Link::note_start() { return running_++ == 0; }
 
 void Link::note_answer() {
-  if (outage_.ongoing() && has_answered_) say("the server is back");
-  has_answered_ = true;
+  if (outage_.ongoing() && outage_.has_ever_answered()) say("the server is back");
   outage_.note_answer(Clock::now());
 }
 
@@ -53,7 +52,7 @@ void Link::note_end(const std::optional<Setback>& setback, Instant stuck_since) 
   last_setback_ = Clock::now();
   if (setback->error.fault != Fault::kNetwork || outage_.ongoing()) return;
   outage_.note_failure(stuck_since);
-  if (has_answered_) say("lost the server: " + setback->error.message);
+  if (outage_.has_ever_answered()) say("lost the server: " + setback->error.message);
 }
 
 }  // namespace circus

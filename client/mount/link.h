@@ -63,7 +63,6 @@ class Link {
   LinkWindow window_;
   Timer start_timer_{engine_, [this] { start_requests(); }};
   size_t running_ = 0;
-  bool has_answered_ = false;
   Outage outage_;
   Instant last_setback_{};
   bool closed_ = false;

@@ -14,6 +14,7 @@ class Outage {
   static constexpr Duration kLeastWait = 2s;
 
   [[nodiscard]] bool ongoing() const { return since_.has_value(); }
+  [[nodiscard]] bool has_ever_answered() const { return last_answer_.has_value(); }
 
   void note_answer(Instant now) {
     last_answer_ = now;
@@ -21,7 +22,7 @@ class Outage {
   }
   // A request has failed that had got nowhere since `stuck_since`.
   void note_failure(Instant stuck_since) {
-    if (!since_) since_ = std::max(stuck_since, last_answer_);
+    if (!since_) since_ = std::max(stuck_since, last_answer_.value_or(stuck_since));
   }
 
   // When a call that starts now gives up. The timeout runs from the outage's start, so a program
@@ -31,7 +32,7 @@ class Outage {
   }
 
  private:
-  Instant last_answer_{};
+  std::optional<Instant> last_answer_;
   std::optional<Instant> since_;
 };
 
