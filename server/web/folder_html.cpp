@@ -28,14 +28,19 @@ std::string breadcrumbs(std::string_view path) {
   if (!path.empty()) std::ranges::copy(split(path, '/'), std::back_inserter(names));
   std::string html;
   for (size_t index = 0; index + 1 < names.size(); ++index) {
-    std::string up;
-    for (size_t level = index + 1; level < names.size(); ++level) up += "../";
+    const std::string up = link_up(names.size() - index - 1);
     html += fmt::format(R"(<a href="{}">{}</a> / )", up, html_text(names[index]));
   }
   return html + "<bdi>" + html_text(names.back()) + "</bdi>";
 }
 
 }  // namespace
+
+std::string link_up(size_t levels) {
+  std::string link;
+  for (size_t level = 0; level < levels; ++level) link += "../";
+  return link;
+}
 
 std::string index_top(const IndexPage& page) {
   const std::string_view html = kFolderAssets.html;

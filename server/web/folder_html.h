@@ -14,6 +14,9 @@ struct IndexPage {
   bool signed_in;
 };
 
+// The relative link to the folder that many levels above.
+[[nodiscard]] std::string link_up(size_t levels);
+
 [[nodiscard]] std::string index_top(const IndexPage& page);
 [[nodiscard]] std::string index_rows(const Listing& listing);
 // Links to the page after `last`, if there is one.

@@ -30,9 +30,7 @@ std::optional<std::string> plain_location(const UrlTarget& target) {
   const std::string from_top = target.path.empty() ? "" : percent_encode(target.path) + "/";
   const size_t levels = target.slashes - 1;
   if (std::cmp_equal(levels, std::ranges::count(from_top, '/'))) return std::nullopt;
-  std::string location;
-  for (size_t level = 0; level < levels; ++level) location += "../";
-  return location + from_top;
+  return link_up(levels) + from_top;
 }
 
 Task<> redirect(Exchange& exchange, const UrlTarget& target, std::string location) {
