@@ -11,7 +11,7 @@ import pytest
 from support import get as exits
 from support.content import BLOCK, GIB, LONG_AGO_NS, MIB, content, publish, root_of
 from support.get import Get, get, names_in, overwrite
-from support.programs import ROOT
+from support.programs import PATIENCE_SECONDS, ROOT
 
 
 def test_files_around_a_blocks_size(server, served, downloads):
@@ -38,7 +38,9 @@ def test_a_file_over_4_gib(start_server, served, downloads):
     for offset, data in marks.items():
         overwrite(served / "big", offset, data)
     server = start_server("--settle-time", "0")
-    assert get(server.url("big"), "-d", downloads)["size"] == 4 * GIB + 2 * MIB
+    # With the sanitizers, hashing this much takes most of the usual patience.
+    done = Get(server.url("big"), "-d", downloads).finish(patience=4 * PATIENCE_SECONDS)
+    assert done["size"] == 4 * GIB + 2 * MIB
 
     assert (downloads / "big").stat().st_size == 4 * GIB + 2 * MIB
     with open(downloads / "big", "rb") as copy:

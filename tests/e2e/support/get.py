@@ -46,10 +46,10 @@ class Get:
             return found
         wait_until(search, f"circus-get to say {pattern!r}")
 
-    def finish(self, code=0):
+    def finish(self, code=0, patience=PATIENCE_SECONDS):
         """Waits for this exit code. `output` is then its standard output."""
         try:
-            self.process.wait(PATIENCE_SECONDS)
+            self.process.wait(patience)
         finally:
             self.process.kill()
         self.reader.join()
