@@ -36,6 +36,12 @@ void WorkerPool::finish() {
   for (std::thread& thread : threads) thread.join();
 }
 
+void WorkerPool::rest() {
+  finish();
+  const std::lock_guard lock(mutex_);
+  finishing_ = false;
+}
+
 void WorkerPool::work() {
   for (;;) {
     std::unique_lock lock(mutex_);

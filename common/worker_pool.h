@@ -21,6 +21,8 @@ class WorkerPool {
   void submit(std::function<void()> job);
   // Runs what is queued, and whatever that submits, and ends the threads.
   void finish();
+  // Like finish(), but later jobs start new threads. Meanwhile, only jobs may submit.
+  void rest();
 
  private:
   void work();

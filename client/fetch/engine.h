@@ -70,6 +70,9 @@ class Engine {
   // called again with no callback.
   void watch(int fd, std::function<void()> on_readable);
   [[nodiscard]] bool has_jobs() const { return unfinished_jobs_ > 0; }
+  // Waits for the workers and ends them, until the next offload(). Call it before a library forks:
+  // a lock that a worker holds at that moment would stay locked in the child for ever.
+  void rest_workers() { workers_.rest(); }
 
   // Runs `work` on a worker, then `then` with its result on the engine's thread, where both are
   // destroyed. There is no cancelling: what they refer to must last until then.

@@ -68,6 +68,7 @@ std::string output_during(const std::function<void()>& action) {
 Result<std::unique_ptr<KernelChannel>> KernelChannel::mount(Engine& engine, FileSystem& file_system,
                                                             const MountOptions& options) {
   auto channel = std::make_unique<KernelChannel>(engine);
+  engine.rest_workers();  // libfuse forks to run fusermount3, here and to unmount.
   const std::string complaint =
       output_during([&] { channel->mounted_ = channel->start_session(file_system, options); });
   if (!channel->mounted_) {
@@ -100,6 +101,7 @@ bool KernelChannel::start_session(FileSystem& file_system, const MountOptions& o
 KernelChannel::~KernelChannel() {
   if (mounted_) {
     stop_listening();
+    engine_.rest_workers();
     fuse_session_unmount(session_);
   }
   if (session_ != nullptr) fuse_session_destroy(session_);

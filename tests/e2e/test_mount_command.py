@@ -2,14 +2,15 @@
 
 import errno
 import os
+import re
 import shutil
 
 import pytest
 
 from support.content import publish
 from support.daemon import Certificate, reload, run
-from support.mount import CIRCUS_MOUNT, error_of, is_mounted
-from support.programs import NOBODY, wait_until
+from support.mount import CIRCUS_MOUNT, Mount, error_of, is_mounted
+from support.programs import NOBODY, sanitizers, wait_until
 
 
 @pytest.fixture
@@ -90,6 +91,24 @@ def test_auto_unmount_holds_no_output_open(start_server, served, scratch, mount_
     run(CIRCUS_MOUNT, start_server().url(), mount_point, "--cache-dir", scratch / "cache",
         "-o", "auto_unmount")
     assert (mount_point / "file").read_bytes() == b"hello"
+
+
+def test_no_worker_is_alive_when_libfuse_forks(needs_root, start_server, scratch, mount_point):
+    """Its child allocates memory, and would wait for ever for a lock that a worker held."""
+    trace = scratch / "trace"
+    # The leak check cannot run under a tracer. With -D, the process started is circus-mount itself.
+    strace = ("strace", "-Dfqq", "-o", trace, "-e", "trace=clone,clone3,exit",
+              "-E", "LSAN_OPTIONS=detect_leaks=0")
+    mount = Mount(start_server().url(), mount_point, scratch / "cache", "-o", "auto_unmount",
+                  under=strace)
+    assert os.listdir(mount_point) == []
+    mount.stop()
+
+    text = trace.read_text()
+    before_the_fork = text[:re.search(r"clone3?\(.*SIGCHLD", text).start()]
+    started, ended = before_the_fork.count("CLONE_THREAD"), before_the_fork.count(" exit(")
+    threads_of_the_sanitizer = 1 if "thread" in sanitizers() else 0
+    assert started - threads_of_the_sanitizer == ended > 0
 
 
 def test_tokens_and_tls(refusal, start_server, start_mount, served, scratch):

@@ -20,7 +20,7 @@ from support.content import LONG_AGO_NS, MIB, content, publish
 from support.cutter import Cutter
 from support.daemon import run
 from support.get import DISK_FULL, KEEPS_CHANGING, NETWORK, Get, names_in
-from support.programs import PATIENCE_SECONDS, is_sanitized, wait_until
+from support.programs import PATIENCE_SECONDS, sanitizers, wait_until
 
 DOWNLOADS = int(os.environ.get("CIRCUS_SOAK_DOWNLOADS", 24))
 SEED = int(os.environ.get("CIRCUS_SOAK_SEED", 1))
@@ -147,5 +147,5 @@ def test_no_wrong_file_no_hang_and_no_growth(start_server, served, small_disk):
 
     wait_until(lambda: len(held_by(site.steady)[0]) <= len(held[0][0]),
                "the descriptors to be closed")
-    if not is_sanitized():  # Their own records grow by design, and they find leaks.
+    if not sanitizers():  # Their own records grow by design, and they find leaks.
         assert held[1][1] < held[0][1] + 8 * 1024

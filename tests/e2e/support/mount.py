@@ -39,9 +39,9 @@ def sent_bytes(server):
 class Mount:
     """A circus-mount in the foreground. `mount / name` is a path in it."""
 
-    def __init__(self, url, path, cache, *flags):
+    def __init__(self, url, path, cache, *flags, under=()):
         self.path, self.cache, self.log = path, cache, ""
-        self.process = spawn(CIRCUS_MOUNT, url, path, "-f", "--cache-dir", cache, *flags,
+        self.process = spawn(*under, CIRCUS_MOUNT, url, path, "-f", "--cache-dir", cache, *flags,
                              stderr=subprocess.PIPE, env=environment())
         self.reader = threading.Thread(target=self._read_log, daemon=True)
         self.reader.start()

@@ -21,9 +21,11 @@ PATIENCE_SECONDS = 90
 NOBODY = 65534
 
 
-def is_sanitized():
+def sanitizers():
+    """The names of those that the programs were built with."""
     options = json.loads((BUILD / "meson-info/intro-buildoptions.json").read_text())
-    return any(option["name"] == "b_sanitize" and option["value"] != "none" for option in options)
+    (names,) = (option["value"] for option in options if option["name"] == "b_sanitize")
+    return set(names.split(",") if isinstance(names, str) else names) - {"none"}
 
 
 def wait_until(condition, what):

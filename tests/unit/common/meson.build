@@ -5,5 +5,6 @@ test('common', executable('common-tests',
     'tls_test.cpp',
     'token_bucket_test.cpp',
     'units_test.cpp',
+    'worker_pool_test.cpp',
   ),
   dependencies: [test_dep, serving_dep, dependency('openssl')], override_options: test_options))
