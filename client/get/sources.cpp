@@ -6,6 +6,7 @@
 
 #include "client/get/exit_code.h"
 #include "client/get/text_source.h"
+#include "client/ui/web_address.h"
 
 namespace circus {
 namespace {

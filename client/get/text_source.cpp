@@ -4,6 +4,7 @@
 
 #include "client/fetch/document.h"
 #include "client/fetch/url.h"
+#include "client/ui/web_address.h"
 #include "common/file_io.h"
 #include "proto/text.h"
 
@@ -42,16 +43,6 @@ Fetched fetch_text(const std::string& source, const Engine::Options& access,
 FetchError as_local_fault(const Error& error) { return {Fault::kLocalFile, error.message}; }
 
 }  // namespace
-
-bool is_web_address(const std::string& source) {
-  const std::string lower = to_lower(source);
-  if (lower.starts_with("http://") || lower.starts_with("https://")) return true;
-  // Without its scheme, only "host:port/..." cannot be taken for a mistyped path.
-  const std::string_view host = split(source, '/').front();
-  const size_t colon = host.rfind(':');
-  return colon != std::string_view::npos && parse_decimal(host.substr(colon + 1)) &&
-         access(source.c_str(), F_OK) != 0;
-}
 
 std::string text_source_name(const std::string& source) {
   if (source == "-") return "standard input";

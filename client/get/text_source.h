@@ -13,7 +13,6 @@ namespace circus {
     const std::string& source, const Engine::Options& access, const DownloadOptions& patience,
     const Notify& notify);
 
-[[nodiscard]] bool is_web_address(const std::string& source);
 // What to call it in a message. Not yet safe to print.
 [[nodiscard]] std::string text_source_name(const std::string& source);
 

@@ -11,6 +11,7 @@
 #include "client/mount/fstab_options.h"
 #include "client/ui/option_values.h"
 #include "client/ui/peer_options.h"
+#include "client/ui/web_address.h"
 #include "proto/hash.h"
 #include "proto/text.h"
 #include "proto/url_path.h"
@@ -97,7 +98,7 @@ Result<std::string> default_cache_folder(const Url& url) {
 }
 
 Result<> complete(MountOptions& options, const std::string& url) {
-  if (options.mount_point.starts_with("http://") || options.mount_point.starts_with("https://")) {
+  if (is_web_address(options.mount_point)) {
     return fail("the URL comes first, and then the mount point");
   }
   if (auto taken = take_url(url, options); !taken) return taken;

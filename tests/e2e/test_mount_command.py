@@ -63,7 +63,9 @@ def test_bad_options_and_places_are_reported(refusal, start_server, scratch, mou
     assert "-o cannot be joined" in refusal(url, "-fo", "allow_other", code=2)
     assert f"cannot mount on {mount_point}: fuse: unknown option" in refusal(
         url, "-o", "allow_other=maybe", code=1)
-    assert "the URL comes first" in run(CIRCUS_MOUNT, mount_point, url, code=2).stderr.decode()
+    for spelling in (url, url.upper(), url.removeprefix("http://")):
+        swapped = run(CIRCUS_MOUNT, mount_point, spelling, code=2)
+        assert "the URL comes first" in swapped.stderr.decode()
     assert "at least 1M" in refusal(url, "-o", "cache_size=10", code=2)
     assert "No such file or directory" in refusal(url, path=scratch / "absent", code=1)
     assert "Not a directory" in refusal(url, "--cache-dir", "/dev/null/cache", code=3)
