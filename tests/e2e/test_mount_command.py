@@ -10,7 +10,7 @@ import pytest
 from support.content import publish
 from support.daemon import Certificate, reload, run
 from support.mount import CIRCUS_MOUNT, Mount, error_of, is_mounted
-from support.programs import NOBODY, sanitizers, wait_until
+from support.programs import NOBODY, sanitizers, traced_to, wait_until
 
 
 @pytest.fixture
@@ -98,9 +98,7 @@ def test_auto_unmount_holds_no_output_open(start_server, served, scratch, mount_
 def test_no_worker_is_alive_when_libfuse_forks(needs_root, start_server, scratch, mount_point):
     """Its child allocates memory, and would wait for ever for a lock that a worker held."""
     trace = scratch / "trace"
-    # The leak check cannot run under a tracer. With -D, the process started is circus-mount itself.
-    strace = ("strace", "-Dfqq", "-o", trace, "-e", "trace=clone,clone3,exit",
-              "-E", "LSAN_OPTIONS=detect_leaks=0")
+    strace = (*traced_to(trace), "-e", "trace=clone,clone3,exit")
     mount = Mount(start_server().url(), mount_point, scratch / "cache", "-o", "auto_unmount",
                   under=strace)
     assert os.listdir(mount_point) == []

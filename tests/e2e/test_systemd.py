@@ -13,7 +13,7 @@ import pytest
 from support.content import MIB, content, publish
 from support.daemon import Certificate, curl, run
 from support.get import get
-from support.programs import CIRCUSD, PATIENCE_SECONDS, ROOT, wait_until
+from support.programs import CIRCUSD, PATIENCE_SECONDS, ROOT, traced_to, wait_until
 
 UNITS = ROOT / "systemd"
 
@@ -68,9 +68,8 @@ def test_the_service_allows_every_call_that_circusd_makes(service, scratch, serv
     (served / "link").symlink_to("file")
     certificate = Certificate.create(scratch, "site")
     trace, log = scratch / "trace", scratch / "log"
-    # The leak check cannot run under a tracer. With -D, the process started is circusd itself.
     with open(log, "w") as messages, running(
-            "strace", "-Dfqq", "-o", trace, "-E", "LSAN_OPTIONS=detect_leaks=0", CIRCUSD, served,
+            *traced_to(trace), CIRCUSD, served,
             "--io", io, "--listen", "127.0.0.1:0", "--state-dir", scratch / "state",
             "--access-log", scratch / "access", *certificate.flags, stderr=messages) as daemon:
         url = wait_until(lambda: re.search(r"https://\S+", log.read_text()), "the start")[0]

@@ -46,6 +46,12 @@ def is_named_by_a_process(path):
     return False
 
 
+def traced_to(trace):
+    """The start of a command line that records the system calls of the program named next."""
+    # The leak check cannot run under a tracer. With -D, the process started is the program itself.
+    return "strace", "-Dfqq", "-o", trace, "-E", "LSAN_OPTIONS=detect_leaks=0"
+
+
 def spawn(program, *args, unprivileged=False, **popen):
     """Starts a program, if asked as a user who owns nothing and may not reach the build folder."""
     argv = [program, *(arg if isinstance(arg, bytes) else str(arg) for arg in args)]
